@@ -1,0 +1,1 @@
+"""Private. Arithmetic only: nothing here touches hardware."""
