@@ -1,0 +1,161 @@
+"""One motor's tick, and the commands that steer it. All in the integers of `control.units`."""
+
+from motorloop.control import reference, speed
+from motorloop.control.blocks import block, edit
+from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.pid import PID
+from motorloop.control.units import TOP_SPEED
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from motorloop.control.compat import Block, Edit, object
+    from motorloop.control.units import Units
+    from motorloop.hardware.ticker import Ticker
+
+OFF = const(0)
+BRAKE = const(1)
+DUTY = const(2)
+SPEED = const(3)
+
+# The axis's block. The recorder keeps the first six words.
+SETPOINT = const(0)
+MEASURED = const(1)
+APPLIED = const(2)  # duty
+COUNTS_LOW = const(3)  # the position's last 24 bits
+FOLLOWING_ERROR = const(4)
+FED_FORWARD = const(5)  # duty
+_COUNTS_HIGH = const(6)
+MODE = const(7)
+_COMMAND = const(8)  # the duty, in open loop
+_RECORDING = const(9)
+_WORDS = const(10)
+
+# Shared with other modules. The compiler inlines only a module's own constants, so they are
+# repeated here, and a test keeps them equal.
+_FEEDFORWARD = const(0)
+_OFF = const(1 << 20)
+_BRAKE = const(2 << 20)
+
+_PID_SHIFT = const(6)  # from speeds to the PID's inputs
+_EXTRAS_RECORD = const(0)
+
+
+@micropython.viper
+def tick(parts: object, ticks: int, lateness: int) -> object:
+    """encoder -> speed estimate -> reference -> PID -> bridge -> recorder
+
+    Every stage arrives in one tuple, since a look-up by name costs more than most stages do.
+    """
+    words, read, encoder, estimate, observer, follow, shaper, step, pid, drive, bridge, extras = (
+        parts
+    )
+    state = ptr32(words)
+
+    moved = int(read(encoder))
+    counts = state[COUNTS_LOW] + moved
+    state[COUNTS_LOW] = counts & 0xFFFFFF
+    state[_COUNTS_HIGH] += counts >> 24
+    measured = int(estimate(observer, moved, ticks, lateness))
+    state[MEASURED] = measured
+
+    mode = state[MODE]
+    if mode >= DUTY:
+        if mode == DUTY:
+            duty = state[_COMMAND]
+        else:
+            setpoint = int(follow(shaper, ticks))
+            state[SETPOINT] = setpoint
+            feedforward = ptr32(shaper)[_FEEDFORWARD]
+            state[FED_FORWARD] = feedforward
+            duty = int(step(pid, setpoint << _PID_SHIFT, measured << _PID_SHIFT, feedforward))
+        state[APPLIED] = duty
+        drive(bridge, duty)
+
+    if state[_RECORDING]:
+        record, recording = extras[_EXTRAS_RECORD]
+        record(recording, words, pid._state, ticks)
+
+
+@micropython.viper
+def _release(arguments: object) -> object:
+    words, drive, bridge, mode = arguments
+    state = ptr32(words)
+    state[MODE] = int(mode)
+    state[SETPOINT] = 0
+    state[APPLIED] = 0
+    drive(bridge, _BRAKE if int(mode) == BRAKE else _OFF)
+
+
+class Axis:
+    def __init__(
+        self, ticker: "Ticker", units: "Units", pid: PID, encoder: "Any", bridge: "Any"
+    ) -> None:
+        self.ticker = ticker
+        self.units = units
+        self.pid = pid
+        self.encoder = encoder
+        self.bridge = bridge
+        self.state = block(_WORDS)
+        self._shaper = reference.create()
+        self._extras: list[Any] = [None]
+        self.parts = (
+            self.state,
+            encoder.read, encoder.state,
+            speed.estimate, speed.create(units),
+            reference.follow, self._shaper,
+            PID.step, pid,
+            bridge.drive, bridge.parts,
+            self._extras,
+        )  # fmt: skip
+
+    def configure(self, settings: "dict[str, Any]", new_feedforward: bool) -> None:
+        lag_s = speed.lags_s(self.units)[0]
+        edits = [reference.configure(self._shaper, self.units, settings, lag_s)]
+        if self.state[MODE] == DUTY:
+            most = round(settings["max_duty"] * (1 << 15))
+            edits.append(edit(self.state, _COMMAND, min(most, max(-most, self.state[_COMMAND]))))
+        elif new_feedforward and self.state[MODE] > DUTY:
+            edits += self.pid._take_over(self.state[APPLIED])
+        self.ticker.commit(edits)
+
+    def release(self, mode: int) -> None:
+        """Coast or brake at once, without waiting for a tick."""
+        self.ticker.between_ticks(
+            _release, (self.state, self.bridge.drive, self.bridge.parts, mode)
+        )
+
+    def duty_edits(self, duty: float) -> "list[Edit]":
+        return [edit(self.state, MODE, DUTY, duty), edit(self.state, SETPOINT, 0)]
+
+    def speed_edits(self, target: float) -> "list[Edit]":
+        state = self.state
+        edits = [reference.aim(self._shaper, target), edit(state, MODE, SPEED)]
+        if state[MODE] <= DUTY:
+            edits.append(reference.start(self._shaper, state[MEASURED]))
+            edits += self.pid._take_over(state[APPLIED] if state[MODE] == DUTY else None)
+        return edits
+
+    def record_edits(self, kernel: "Any", recording: "Block") -> "list[Edit]":
+        self.end_recording()
+        self._extras[_EXTRAS_RECORD] = kernel, recording
+        return [edit(self.state, _RECORDING, 1)]
+
+    def end_recording(self) -> None:
+        self.state[_RECORDING] = 0
+        self._extras[_EXTRAS_RECORD] = None
+
+    def snapshot(self) -> "Block":
+        copy = block(_WORDS)
+        self.ticker.commit([(copy, 0, self.state)])
+        return copy
+
+    def counts(self) -> int:
+        state = self.snapshot()
+        return (state[_COUNTS_HIGH] << 24) + state[COUNTS_LOW]
+
+
+def create_pid(units: "Units") -> PID:
+    top_rpm = TOP_SPEED / units.per_rpm
+    return PID(0, dt=units.period_s, in_range=(-top_rpm, top_rpm), out_range=(-1, 1))

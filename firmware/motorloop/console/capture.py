@@ -1,0 +1,56 @@
+"""Runs a command with the recorder on, and gives the result in people's units."""
+
+from array import array
+
+import motorloop.axis as axis
+from motorloop.control import recorder
+from motorloop.control.units import FULL_DUTY
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from motorloop.control.compat import Block, Edit
+
+COLUMNS = ("time_s", "setpoint_rpm", "speed_rpm", "duty", "p", "i", "d", "feedforward")
+_MAX_ROWS = 250
+
+
+def buffer(motor: "Any", seconds: float) -> "Block":
+    ticks = max(1, round(seconds / motor._units.period_s))
+    every_ticks = (ticks + _MAX_ROWS - 1) // _MAX_ROWS
+    return recorder.create(ticks // every_ticks + 1, every_ticks)
+
+
+def record(motor: "Any", edits: "list[Edit]", recording: "Block") -> None:
+    """Start the command and the recording on one tick, and wait. The caller stops the motor."""
+    try:
+        motor._command(edits + motor._axis.record_edits(recorder.record, recording))
+        while not recorder.full(recording):
+            motor._axis.ticker.chip.sleep_ms(5)
+            motor._ready()
+    finally:
+        motor._axis.end_recording()
+
+
+def rows(motor: "Any", recording: "Block") -> "Iterator[tuple[float, ...]]":
+    """The recording as `COLUMNS`."""
+    units = motor._units
+    for row in recorder.rows(recording):
+        signals = row[1:]
+        yield (
+            row[0] * units.period_s,
+            signals[axis.SETPOINT] / units.per_rpm,
+            signals[axis.MEASURED] / units.per_rpm,
+            signals[axis.APPLIED] / FULL_DUTY,
+            row[-3] / FULL_DUTY,
+            row[-2] / FULL_DUTY,
+            row[-1] / FULL_DUTY,
+            signals[axis.FED_FORWARD] / FULL_DUTY,
+        )
+
+
+def column(motor: "Any", recording: "Block", name: str) -> "array[float]":
+    index = COLUMNS.index(name)
+    return array("f", (row[index] for row in rows(motor, recording)))

@@ -1,0 +1,49 @@
+"""What a motor says about itself."""
+
+import motorloop.axis as axis
+from motorloop.control.units import FULL_DUTY
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+MODES = ("off", "brake", "duty", "speed")
+
+
+def _keywords(motor: "Any", names: str) -> str:
+    values = [(name, getattr(motor, name)) for name in names.split()]
+    return ", ".join(
+        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={repr(value)}"
+        for name, value in values
+    )
+
+
+def describe(motor: "Any") -> str:
+    return (
+        f"Motor({_keywords(motor, 'pwm encoder')}, counts_per_rev={motor.counts_per_rev}, "
+        f"{_keywords(motor, 'max_rpm rate')})"
+    )
+
+
+def gains(motor: "Any") -> None:
+    print(_keywords(motor, "kp ki kd kf"))
+
+
+def status(motor: "Any") -> None:
+    state = motor._axis.snapshot()
+    per_rpm = motor._units.per_rpm
+    overruns, busy_us, period_us = motor._axis.ticker.timing()
+    aim = (
+        f" (set point {state[axis.SETPOINT] / per_rpm:.1f})" if state[axis.MODE] > axis.DUTY else ""
+    )
+    print(f"mode      {MODES[state[axis.MODE]]}")
+    print(f"speed     {state[axis.MEASURED] / per_rpm:.1f} rpm{aim}")
+    print(f"position  {motor.degrees:.1f} degrees, {motor.counts} counts")
+    print(f"duty      {state[axis.APPLIED] / FULL_DUTY:.3f}")
+    print(f"gains     {_keywords(motor, 'kp ki kd kf')}, spline={motor.spline()}")
+    print(f"model     {_keywords(motor, 'tau delay friction smoothing')}")
+    print(f"limits    {_keywords(motor, 'max_rpm max_duty acceleration')}")
+    print(
+        f"timing    {motor.rate} Hz, {overruns} overruns, "
+        f"worst tick {busy_us} us, worst period {period_us} us"
+    )

@@ -1,0 +1,25 @@
+"""A plot in plain ASCII, for any serial terminal."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+_WIDTH = 64
+_HEIGHT = 14
+
+
+def show(values: "Sequence[float]", target: float, seconds: float, unit: str) -> None:
+    low, high = min(min(values), target), max(max(values), target)
+    per_row = (high - low) / (_HEIGHT - 1) or 1
+    target_row = round((target - low) / per_row)
+    lines = [bytearray((b"-" if row == target_row else b" ") * _WIDTH) for row in range(_HEIGHT)]
+    for i, value in enumerate(values):
+        lines[round((value - low) / per_row)][i * _WIDTH // len(values)] = ord("*")
+    print(f"{unit:>9}")
+    for row in range(_HEIGHT - 1, -1, -1):
+        level = target if row == target_row else low + row * per_row
+        label = f"{level:9.1f}" if row in (0, target_row, _HEIGHT - 1) else " " * 9
+        print(label + " |" + lines[row].decode().rstrip())
+    end = f"{seconds:.2f} s"
+    print(" " * 10 + "+" + "-" * _WIDTH)
+    print(" " * 11 + "0" + " " * (_WIDTH - 1 - len(end)) + end)

@@ -1,0 +1,118 @@
+"""Turns a target speed into the set point that the PID sees, and the feed-forward duty.
+
+    target -> acceleration limit -> smoothing -+-> feed-forward
+                                               +-> the lag of motor and estimate -> set point
+
+The set point is the speed that should be measured if the feed-forward is right. So the PID
+corrects only what the feed-forward misses, and a step does not wind up the integral.
+"""
+
+from motorloop.control.blocks import block, edit
+from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.units import FULL_DUTY, TOP_SPEED
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from motorloop.control.compat import Block, Edit
+    from motorloop.control.units import Units
+
+_FEEDFORWARD = const(0)  # the result, in duty units
+_RAMP = const(1)  # speed << 6, so that gentle ramps still move
+_SMOOTH = const(2)  # speed << 12
+_EXPECTED = const(3)  # speed << 12
+_WAIT = const(4)  # stand still for a tick, while the PID takes over the duty
+_TARGET = const(5)
+_ACCELERATION = const(6)  # _RAMP per tick
+_SMOOTH_ALPHA = const(7)  # Q12
+_EXPECTED_ALPHA = const(8)  # Q12
+_PER_SPEED = const(9)  # duty per speed, Q12
+_PER_GAP = const(10)  # duty per speed that the smoothing has yet to cover, Q12
+_MAX_GAP = const(11)  # keeps that product within 2^29
+_FRICTION = const(12)  # duty
+_WORDS = const(13)
+
+_FRICTION_SHIFT = const(10)  # friction is fully paid from 1/128 of the top speed, not at once
+
+
+@micropython.viper
+def follow(state: ptr32, ticks: int) -> int:
+    """Advance by `ticks` and return the set point. Speeds are within 2^18, gaps within 2^19."""
+    if state[_WAIT]:
+        state[_WAIT] = 0
+        ticks = 0
+    smooth = state[_SMOOTH]
+    gap = 0
+    while ticks:
+        ramp = state[_RAMP]
+        gap = (state[_TARGET] << 6) - ramp
+        if gap:
+            most = state[_ACCELERATION]
+            if gap > most:
+                gap = most
+            elif gap + most < 0:
+                gap = 0 - most
+            ramp += gap
+            state[_RAMP] = ramp
+        gap = (ramp >> 6) - (smooth >> 12)
+        smooth += gap * state[_SMOOTH_ALPHA]
+        state[_EXPECTED] += ((smooth >> 12) - (state[_EXPECTED] >> 12)) * state[_EXPECTED_ALPHA]
+        ticks -= 1
+    state[_SMOOTH] = smooth
+
+    smooth >>= 12
+    duty = smooth * state[_PER_SPEED]
+    if gap:
+        most = state[_MAX_GAP]
+        if gap > most:
+            gap = most
+        elif gap + most < 0:
+            gap = 0 - most
+        duty += gap * state[_PER_GAP]
+    duty >>= 12
+    if smooth >> _FRICTION_SHIFT > 0:
+        duty += state[_FRICTION]
+    elif smooth >> _FRICTION_SHIFT < -1:
+        duty -= state[_FRICTION]
+    else:
+        duty += (smooth * state[_FRICTION]) >> _FRICTION_SHIFT
+    state[_FEEDFORWARD] = duty
+    return state[_EXPECTED] >> 12
+
+
+def create() -> "Block":
+    return block(_WORDS)
+
+
+def start(state: "Block", speed: int) -> "Edit":
+    """Begin from the shaft's present speed."""
+    speed = min(2 * TOP_SPEED - 1, max(1 - 2 * TOP_SPEED, speed))
+    return edit(state, _RAMP, speed << 6, speed << 12, speed << 12, 1)
+
+
+def aim(state: "Block", speed: float) -> "Edit":
+    return edit(state, _TARGET, speed)
+
+
+def configure(state: "Block", units: "Units", settings: "dict[str, Any]", lag_s: float) -> "Edit":
+    """`lag_s` is the lag of the speed estimate."""
+    ramp_per_tick = 8 * TOP_SPEED << 6
+    if settings["acceleration"]:
+        ramp_per_tick = min(
+            ramp_per_tick, settings["acceleration"] * units.per_rpm * units.period_s * 64
+        )
+    alpha = units.alpha(settings["smoothing"], 4096)
+    per_speed = settings["kf"] * FULL_DUTY / units.per_rpm * 4096
+    per_gap = per_speed * settings["tau"] / units.period_s * alpha / 4096
+    return edit(
+        state,
+        _ACCELERATION,
+        max(1, ramp_per_tick),
+        alpha,
+        units.alpha(lag_s + settings["delay"], 4096),
+        per_speed,
+        per_gap,
+        (1 << 29) / (per_gap + 1),
+        settings["friction"] * FULL_DUTY,
+    )

@@ -1,0 +1,109 @@
+"""Quadrature counting in a PIO state machine, on any two pins.
+
+The state machine sleeps until channel A changes, and counts that edge up or down by the level of
+channel B. Between two edges of A there is exactly one of B, so B's level supplies the last bit.
+Every edge shows in the count, and bounce cancels. The program is 14 words and has no jump table,
+so it shares a PIO block with wifi or LED programs.
+"""
+
+import rp2
+from machine import Pin
+
+from motorloop.control.blocks import block
+from motorloop.control.compat import const, micropython, ptr32
+from motorloop.errors import MotorError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from rp2.asm_pio import invert, jmp, label, mov, pin, wait, wrap, x, x_dec, y, y_dec
+
+_PIO0 = const(0x50200000)
+_PIO_STRIDE = const(0x100000)
+_FSTAT = const(1)  # word offsets in a PIO block
+_RXF0 = const(8)
+_SM0_INSTR = const(0xD8 // 4)
+_SM_STRIDE = const(6)
+_PUSH_Y = const(0x4040)  # in y, 32
+_SIO_TOP_BITS = const(0xD)
+_GPIO_IN = const(1)
+
+_BASE = const(0)  # shifted right by 8, to stay a small integer
+_MACHINE = const(1)
+_PIN_B = const(2)
+_SIGN = const(3)
+_LAST = const(4)
+
+
+@rp2.asm_pio(autopush=True)
+def _program() -> None:
+    # Y falls going forwards, as PIO can only decrement. It rises by way of X, in a single write.
+    label("a_low")
+    wait(1, pin, 0)
+    jmp(pin, "rose_backwards")
+    jmp(y_dec, "a_high")
+    label("a_high")
+    wait(0, pin, 0)
+    jmp(pin, "fell_forwards")
+    mov(x, invert(y))
+    jmp(x_dec, "fell_backwards")
+    label("fell_backwards")
+    mov(y, invert(x))
+    wrap()
+    label("rose_backwards")
+    mov(x, invert(y))
+    jmp(x_dec, "store")
+    label("store")
+    mov(y, invert(x))
+    jmp("a_high")
+    label("fell_forwards")
+    jmp(y_dec, "a_low")
+    jmp("a_low")
+
+
+@micropython.viper
+def _read(state: ptr32) -> int:
+    """The counts since the last call. Never blocks: a soft reset stops PIO before the timers."""
+    pio = ptr32(state[_BASE] << 8)
+    machine = state[_MACHINE]
+    pio[_SM0_INSTR + _SM_STRIDE * machine] = _PUSH_Y
+    patience = 8
+    while (pio[_FSTAT] >> (8 + machine)) & 1:
+        patience -= 1
+        if not patience:
+            return 0
+    a_edges = 0 - pio[_RXF0 + machine]
+    sio = _SIO_TOP_BITS
+    b_level = ptr32(sio << 28)[_GPIO_IN] >> state[_PIN_B]
+    # Y starts even with A low, so its last bit is A. Where A and B differ, B's edge is yet to come.
+    count = (a_edges << 1) - ((a_edges ^ b_level) & 1)
+    moved = ((count - state[_LAST]) << 8) >> 8  # these wrap on purpose
+    state[_LAST] = count
+    return moved * state[_SIGN]
+
+
+class Encoder:
+    def __init__(self, pins: "tuple[int, int]", inverted: bool) -> None:
+        a, b = (Pin(number, Pin.IN, Pin.PULL_UP) for number in pins)
+        # From the top down, because other programs tend to take state machine 0.
+        for number in range(7, -1, -1):
+            try:
+                self._machine = rp2.StateMachine(number)
+                if not self._machine.active():
+                    self._machine.init(_program, in_base=a, jmp_pin=b)
+                    break
+            except (ValueError, OSError):
+                pass  # wifi has it, or its block has no room for the program
+        else:
+            raise MotorError("no PIO state machine is free to count the encoder; release one")
+        self._machine.exec(0xE040)  # set y, 0
+        self._machine.active(1)
+        self.read = _read
+        self.state = state = block(_LAST + 1)
+        state[_BASE] = (_PIO0 >> 8) + number // 4 * (_PIO_STRIDE >> 8)
+        state[_MACHINE] = number % 4
+        state[_PIN_B] = pins[1]
+        state[_SIGN] = -1 if inverted else 1
+        _read(state)
+
+    def close(self) -> None:
+        self._machine.active(0)

@@ -1,0 +1,56 @@
+"""A motor's settings: their defaults, and what is allowed."""
+
+from motorloop.control.checks import flag, number
+from motorloop.control.speed import lags_s
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from motorloop.control.pid import PID
+    from motorloop.control.units import Units
+
+
+def defaults(units: "Units") -> "dict[str, Any]":
+    """Gains that are stable on any motor with a time constant from 15 to 200 ms."""
+    max_rpm = units.max_rpm
+    lag_s = lags_s(units)[1] + units.period_s
+    return {
+        "kp": min(1.5, max(0.4, 0.027 / lag_s)) / max_rpm,
+        "ki": min(25, 0.45 / lag_s) / max_rpm,
+        "kd": 0,
+        "kf": 1 / max_rpm,
+        "d_filter": 0.01,
+        "spline": False,
+        "tau": 0.03,
+        "delay": 0,
+        "friction": 0,
+        "smoothing": 0.03,
+        "acceleration": None,
+        "max_duty": 1,
+    }
+
+
+def apply(settings: "dict[str, Any]", units: "Units", pid: "PID") -> None:
+    """Check every setting and, if all are good, retune the PID."""
+    max_rpm = units.max_rpm
+    for name, low, high in (
+        ("kf", 0, 3.9 / max_rpm),
+        ("tau", 0, 5),
+        ("delay", 0, 0.1),
+        ("friction", 0, 0.5),
+        ("smoothing", 0, min(2, 4000 * units.period_s)),
+        ("max_duty", 0.01, 1),
+    ):
+        number(name, settings[name], low, high)
+    for name, low, high in (("acceleration", max_rpm / 50, max_rpm * 1e4),):
+        if settings[name] is not None:
+            number(name + ", unless None,", settings[name], low, high)
+    pid.tune(
+        kp=settings["kp"],
+        ki=settings["ki"],
+        kd=settings["kd"],
+        d_filter=settings["d_filter"],
+        spline=flag("spline", settings["spline"]),
+        out_range=(-settings["max_duty"], settings["max_duty"]),
+    )
