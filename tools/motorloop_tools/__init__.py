@@ -1,0 +1,1 @@
+"""The host side of motorloop. Its public interface is the `motorloop` command."""

@@ -1,0 +1,3 @@
+from motorloop_tools.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,65 @@
+"""Builds the tree of files that goes to the root of a board."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import mpy_cross
+
+from motorloop_tools import paths
+from motorloop_tools.errors import UserError
+from motorloop_tools.profiles import Profile
+
+LIBRARY_FOLDER = "lib/motorloop"
+PROFILE_FILE = "motorloop_profile.py"
+
+
+def library(architecture: str) -> dict[str, bytes]:
+    """Every firmware module compiled by mpy-cross, keyed by its path on the board."""
+    compiled = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch) / "module.mpy"
+        for source in sorted(paths.LIBRARY.rglob("*.py")):
+            name = source.relative_to(paths.LIBRARY)
+            compiler = mpy_cross.run(
+                f"-march={architecture}", "-s", name.name, "-o", output, source,
+                stderr=subprocess.PIPE,
+            )  # fmt: skip
+            complaint = compiler.communicate()[1].decode(errors="replace")
+            if compiler.returncode:
+                raise UserError(f"mpy-cross cannot compile {source}:\n{complaint}")
+            compiled[f"{LIBRARY_FOLDER}/{name.with_suffix('.mpy').as_posix()}"] = (
+                output.read_bytes()
+            )
+    return compiled
+
+
+def _profile_module(profile: Profile) -> bytes:
+    # Only checked numbers, flags and keywords reach this point, and are written as literals.
+    motors = "".join(f"    {ascii(motor)},\n" for motor in profile.motors)
+    return (
+        "# Written by `motorloop deploy`. Change the board's profile, not this file.\n"
+        f"BRIDGE_PINS = {ascii(profile.bridge_pins)}\n"
+        f"MOTORS = (\n{motors})\n"
+    ).encode()
+
+
+def tree(profile: Profile) -> dict[str, bytes]:
+    """The files in the order to copy them: each comes after those that it imports."""
+    files = library(profile.architecture)
+    files[PROFILE_FILE] = _profile_module(profile)
+    for name in ("boot.py", "main.py"):
+        files[name] = (paths.STARTUP / name).read_bytes()
+    return files
+
+
+def write(files: dict[str, bytes], folder: Path) -> None:
+    for name in ("boot.py", "main.py"):
+        target = folder / name
+        if target.exists() and not (folder / PROFILE_FILE).exists():
+            raise UserError(f"{target} is not from an earlier build; give --out an empty folder")
+    for stale in (folder / LIBRARY_FOLDER).rglob("*.mpy"):
+        stale.unlink()
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)

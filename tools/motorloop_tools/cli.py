@@ -1,0 +1,122 @@
+"""The `motorloop` command. Each subcommand imports what it needs, so the rest start quickly."""
+
+import argparse
+import math
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import motorloop
+from motorloop_tools import profiles
+from motorloop_tools.errors import UserError
+
+Arguments = argparse.Namespace
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
+def _given(args: Arguments, *names: str) -> dict[str, float]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _demo(args: Arguments) -> None:
+    from motorloop_tools import demo
+
+    demo.run(args.out)
+
+
+def _build(args: Arguments) -> None:
+    from motorloop_tools import build
+
+    files = build.tree(profiles.load(args.board))
+    build.write(files, args.out)
+    print(f"wrote {len(files)} files to {args.out}")
+
+
+def _deploy(args: Arguments) -> None:
+    from motorloop_tools import deploy
+
+    deploy.deploy(profiles.load(args.board), args.port)
+
+
+def _repl(args: Arguments) -> None:
+    if args.port == "sim":
+        from motorloop_tools.sim import repl
+
+        repl.run(profiles.load(args.board))
+        return
+    from motorloop_tools import link
+
+    device = link.find_port(args.port)
+    link.open_port(device).close()
+    if not sys.stdin.isatty():
+        raise UserError("a board's prompt needs a terminal; to run a script, use `mpremote run`")
+    print("If `motor` is not defined, press Ctrl-D to run main.py.", flush=True)
+    if subprocess.call([sys.executable, "-m", "mpremote", "connect", f"port:{device}", "repl"]):
+        raise UserError(f"mpremote lost the board at {device}; reconnect and try again")
+
+
+def _step(args: Arguments) -> None:
+    from motorloop_tools import step
+
+    gains = _given(args, "kp", "ki", "kd")
+    step.run(profiles.load(args.board), args.port, args.rpm, args.seconds, gains, args.out)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="motorloop", description="Closed-loop control of brushed DC motors on MicroPython."
+    )
+    parser.add_argument("--version", action="version", version=motorloop.__version__)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(
+        name: str, action: Callable[[Arguments], None], summary: str, *shared: str, out: str = ""
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(action=action)
+        if "board" in shared:
+            sub.add_argument("--board", default="pico", help="a profile's name (default: pico)")
+        if "port" in shared:
+            also = ", or sim for the simulated board" if "sim" in shared else ""
+            sub.add_argument("--port", default="auto", help=f"as for `mpremote connect`{also}")
+        if out:
+            sub.add_argument("--out", type=Path, default=Path(out), help=f"default: {out}")
+        return sub
+
+    command("demo", _demo, "draw what the controller does, with no hardware", out="plots")
+    command("build", _build, "write the files that deploy copies", "board", out="build")
+    command("deploy", _deploy, "put the firmware and a profile on a board", "board", "port")
+    command("repl", _repl, "open the prompt", "board", "port", "sim")
+    step = command(
+        "step", _step, "run a step test; save a CSV and a plot", "board", "port", "sim", out="step"
+    )
+    step.add_argument("rpm", nargs="?", type=_number, help="default: half of max_rpm")
+    step.add_argument("--seconds", type=_number, default=1.0, help="default: 1")
+    for gain in ("kp", "ki", "kd"):
+        step.add_argument(f"--{gain}", type=_number, help="set this gain first")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    try:
+        args.action(args)
+    except UserError as error:
+        print(f"motorloop: {error}", file=sys.stderr)
+        return 1
+    except OSError as error:
+        print(f"motorloop: cannot use {error.filename}: {error.strerror}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("motorloop: interrupted", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,139 @@
+"""The serial link to a board, by way of mpremote."""
+
+import ast
+import contextlib
+import io
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+from serial.tools import list_ports
+
+from motorloop_tools.errors import UserError
+
+_PATIENCE_S = 120
+_FLASH_ADVICE = "flash MicroPython 1.26 or later from https://micropython.org/download/"
+_ARCHITECTURES = (
+    "none x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc".split()
+)
+
+
+def find_port(port: str) -> str:
+    """Turn what mpremote's `connect` takes into one device, without guessing between boards."""
+    if port == "auto" or port.startswith("id:"):
+        boards = sorted(
+            found.device
+            for found in list_ports.comports()
+            if (found.vid is not None if port == "auto" else found.serial_number == port[3:])
+        )
+        if not boards:
+            raise UserError(
+                f"no board found{'' if port == 'auto' else ' with ' + port}. Plug it in with a "
+                "USB cable that carries data; if it shows up as a drive, "
+                f"{_FLASH_ADVICE}. `mpremote connect list` shows the ports"
+            )
+        if len(boards) > 1:
+            raise UserError(f"several boards found ({', '.join(boards)}); choose one with --port")
+        return str(boards[0])
+    shortcuts = {"a": "/dev/ttyACM", "u": "/dev/ttyUSB", "c": "COM"}
+    if len(port) == 2 and port[0] in shortcuts and port[1].isdigit():
+        return shortcuts[port[0]] + port[1]
+    return port.removeprefix("port:")
+
+
+def _why_not_open(device: str) -> str:
+    if "://" in device:
+        return f"nothing answers at {device}; check the address, and that its server is running"
+    if os.name != "nt" and not os.path.exists(device):
+        return f"there is no port {device}; plug the board in, and see `mpremote connect list`"
+    if os.name != "nt" and not os.access(device, os.R_OK | os.W_OK):
+        return f"no permission to open {device}; join the dialout (or uucp) group and log in again"
+    return f"{device} is busy; close the program that has it open (Thonny, mpremote, a terminal)"
+
+
+def open_port(device: str) -> Any:
+    try:
+        # mpremote writes a progress dot when it fails.
+        with contextlib.redirect_stdout(io.StringIO()):
+            return SerialTransport(device, baudrate=115200, timeout=_PATIENCE_S)
+    except (TransportError, OSError):
+        raise UserError(_why_not_open(device)) from None
+    except ValueError as error:
+        raise UserError(f"{device!r} is not a port: {error}") from None
+
+
+class Link:
+    """A board in its raw REPL."""
+
+    def __init__(self, transport: Any) -> None:
+        self._transport = transport
+
+    def run(self, code: str, extra_s: float = 0.0) -> str:
+        """Run code on the board and return what it prints."""
+        printed, error = self._transport.exec_raw(code, timeout=_PATIENCE_S + extra_s)
+        if error:
+            last_line = error.decode(errors="replace").strip().splitlines()[-1]
+            if "ENOSPC" in last_line or last_line == "OSError: 28":
+                raise UserError("the board's flash is full; delete some files, then try again")
+            raise UserError(f"the board says: {last_line}")
+        return str(printed.decode(errors="replace").replace("\r\n", "\n"))
+
+    def value(self, expression: str) -> Any:
+        return ast.literal_eval(self.run(f"print(repr({expression}))").strip())
+
+    def check_micropython(self) -> str:
+        """Refuse a MicroPython that cannot run the library. Returns its architecture."""
+        self.run("import sys")
+        name, version, mpy = self.value(
+            "(sys.implementation.name, sys.implementation.version[:3],"
+            " getattr(sys.implementation, '_mpy', 0))"
+        )
+        described = f"{name} {'.'.join(map(str, version))}"
+        if name != "micropython" or tuple(version) < (1, 26):
+            raise UserError(f"the board runs {described}; {_FLASH_ADVICE}")
+        if (mpy & 0xFF, mpy >> 8 & 3) != (6, 3):
+            raise UserError(
+                f"the board's {described} does not load .mpy 6.3; "
+                "update motorloop, or flash MicroPython 1.26 to 1.29"
+            )
+        index = mpy >> 10 & 0xF
+        return _ARCHITECTURES[index] if index < len(_ARCHITECTURES) else "unknown"
+
+    def restart(self) -> str:
+        """Soft-reset into the friendly REPL, so that main.py runs. Returns what that prints."""
+        self._transport.exit_raw_repl()
+        self._transport.read_until(1, b">>> ", timeout=_PATIENCE_S)
+        self._transport.serial.write(b"\x04")
+        said = self._transport.read_until(
+            1, b"\n>>> ", timeout=_PATIENCE_S, timeout_overall=_PATIENCE_S
+        )
+        text = str(said.decode(errors="replace").replace("\r\n", "\n"))
+        return text.partition("soft reboot\n")[2].partition("MicroPython v")[0]
+
+
+@contextlib.contextmanager
+def connect(port: str, soft_reset: bool = True) -> Iterator[Link]:
+    if port == "sim":
+        raise UserError("this command needs a real board; leave out --port sim")
+    device = find_port(port)
+    transport = open_port(device)
+    try:
+        try:
+            with contextlib.redirect_stdout(io.StringIO()):
+                transport.enter_raw_repl(soft_reset=soft_reset, timeout_overall=_PATIENCE_S / 4)
+        except TransportError:
+            raise UserError(
+                f"{device} does not answer as MicroPython; reset the board, or {_FLASH_ADVICE}"
+            ) from None
+        yield Link(transport)
+    except (TransportError, OSError) as error:
+        raise UserError(f"lost the board at {device} ({error}); reconnect and try again") from None
+    finally:
+        with contextlib.suppress(OSError):
+            if transport.in_raw_repl:
+                transport.serial.write(b"\x03")  # ends whatever we started, which stops the motor
+                transport.exit_raw_repl()
+        with contextlib.suppress(OSError):
+            transport.close()

@@ -1,0 +1,1 @@
+"""The firmware's own code against simulated motors, on CPython."""

@@ -1,0 +1,27 @@
+"""A profile's motors on the simulated board."""
+
+from typing import Any
+
+from motorloop_tools.profiles import Profile
+from motorloop_tools.sim.plant import Plant
+from motorloop_tools.sim.wiring import Hookup
+
+
+def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
+    """A motor that is what these keywords of `Motor` say it is, and wired as they say."""
+    traits.setdefault("top_rpm", keywords["max_rpm"])
+    plant = Plant(
+        counts_per_rev=keywords["counts_per_rev"],
+        leads_swapped=keywords.get("invert_motor", False),
+        **traits,
+    )
+    return Hookup(
+        plant,
+        pwm=tuple(keywords["pwm"]),
+        encoder=(keywords["encoder"][0], keywords["encoder"][1]),
+        channels_swapped=keywords.get("invert_encoder", False),
+    )
+
+
+def hookups(profile: Profile) -> list[Hookup]:
+    return [hookup_for(keywords) for keywords in profile.motors]

@@ -1,0 +1,146 @@
+"""A simulated board: it stands where `motorloop.hardware.rp2_chip` does, and keeps its own time."""
+
+import threading
+from collections.abc import Callable
+from types import TracebackType
+
+from motorloop import hardware
+from motorloop import motor as motor_module
+from motorloop_tools.sim.wiring import Hookup
+
+_MAX_STEP_US = 500
+_CLOCK_WRAP_US = 1 << 30
+
+
+class _Timer:
+    def __init__(self, board: "Board", period_us: int, callback: Callable[..., None]) -> None:
+        self.period_us = period_us
+        self.callback = callback
+        self.due_us = board.now_us + period_us
+        self._timers = board.timers
+        self._timers.append(self)
+
+    def deinit(self) -> None:
+        if self in self._timers:
+            self._timers.remove(self)
+
+
+class _Pins:
+    """Plays the part of the classes `machine.Pin` and `machine.PWM`."""
+
+    OUT, IN, PULL_UP = 1, 0, 1
+
+    def __init__(self, levels: dict[int, float]) -> None:
+        self._levels = levels
+
+    def __call__(self, number: int, mode: int = -1, value: int | None = None) -> "_Pin":
+        pin = _Pin(self._levels, number)
+        if value is not None:
+            pin.value(value)
+        return pin
+
+
+class _Pin:
+    def __init__(self, levels: dict[int, float], number: int) -> None:
+        self._levels = levels
+        self._number = number
+
+    def value(self, level: int) -> None:
+        self._levels[self._number] = float(bool(level))
+
+    def duty_u16(self, duty: int) -> None:
+        assert 0 <= duty <= 65535, "a real PWM would wrap"
+        self._levels[self._number] = int(duty) / 65535
+
+
+class _Encoder:
+    def __init__(self, hookups: list[Hookup], pins: tuple[int, int], inverted: bool) -> None:
+        self.state = None
+        self._hookup = next((h for h in hookups if set(h.encoder) == set(pins)), None)
+        crossed = self._hookup is not None and self._hookup.encoder != pins
+        self._sign = -1 if inverted != crossed else 1
+        self._last = self._hookup.plant.counts if self._hookup else 0
+
+    def read(self, _state: None) -> int:
+        if self._hookup is None:
+            return 0
+        before, self._last = self._last, self._hookup.plant.counts
+        return self._sign * self._hookup.counted(before, self._last)
+
+    def close(self) -> None:
+        self._hookup = None
+
+
+class Board:
+    """Inside `with Board(...)`, a `Motor` runs on this board. Time passes in `run`."""
+
+    NAME = "rp2040"
+
+    def __init__(self, *hookups: Hookup) -> None:
+        self.hookups = list(hookups)
+        self.levels: dict[int, float] = {}
+        self.timers: list[_Timer] = []
+        self.now_us = 0
+        self.Pin = _Pins(self.levels)
+        self._interrupts = threading.RLock()
+
+    def __enter__(self) -> "Board":
+        hardware.chip = self
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        for motor in list(motor_module._open):
+            motor.close()
+        hardware.chip = None
+
+    def run(self, seconds: float) -> None:
+        end_us = self.now_us + round(seconds * 1e6)
+        while self.now_us < end_us:
+            with self._interrupts:
+                self._advance_to(min([end_us] + [timer.due_us for timer in self.timers]))
+                for timer in list(self.timers):
+                    # As on rp2, late callbacks are replayed back to back.
+                    if timer.due_us <= self.now_us and timer in self.timers:
+                        timer.due_us += timer.period_us
+                        timer.callback(timer)
+
+    def stall(self, seconds: float) -> None:
+        """Let time pass with no callbacks, as while interrupts are masked."""
+        self._advance_to(self.now_us + round(seconds * 1e6))
+
+    def level(self, pin: int) -> float:
+        """The share of time for which a pin is high."""
+        return self.levels.get(pin, 0.0)
+
+    def _advance_to(self, time_us: int) -> None:
+        while self.now_us < time_us:
+            step_us = min(_MAX_STEP_US, time_us - self.now_us)
+            self.now_us += step_us
+            for hookup in self.hookups:
+                hookup.plant.advance(step_us / 1e6, *hookup.drive(self.level))
+
+    # What the firmware asks of a chip.
+
+    def PWM(self, pin: _Pin, freq: int, duty_u16: int) -> _Pin:
+        pin.duty_u16(duty_u16)
+        return pin
+
+    def Encoder(self, pins: tuple[int, int], inverted: bool) -> _Encoder:
+        return _Encoder(self.hookups, pins, inverted)
+
+    def start_timer(self, period_us: int, callback: Callable[..., None]) -> _Timer:
+        return _Timer(self, period_us, callback)
+
+    def ticks_us(self) -> int:
+        return self.now_us % _CLOCK_WRAP_US
+
+    def sleep_ms(self, milliseconds: int) -> None:
+        self.run(milliseconds / 1000)
+
+    def disable_irq(self) -> None:
+        self._interrupts.acquire()
+
+    def enable_irq(self, _before: None) -> None:
+        self._interrupts.release()

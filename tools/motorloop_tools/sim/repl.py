@@ -1,0 +1,53 @@
+"""A Python prompt with simulated motors that run in real time."""
+
+import code
+import contextlib
+import sys
+import threading
+import time
+import traceback
+
+from motorloop import Motor
+from motorloop_tools.profiles import Profile
+from motorloop_tools.sim import bench
+from motorloop_tools.sim.board import Board
+
+_BANNER = """\
+Simulated board. Try motor.step(120), motor.speed(60) or motor.help(); Ctrl-D leaves.
+`plant` is the motor itself: try plant.load = 0.2 or plant.blocked = True."""
+
+
+class _RealTimeBoard(Board):
+    def sleep_ms(self, milliseconds: int) -> None:
+        time.sleep(milliseconds / 1000)
+
+    def keep_time(self, done: threading.Event) -> None:
+        start_s = time.monotonic()
+        while not done.wait(0.001):
+            self.run(min(0.1, time.monotonic() - start_s - self.now_us / 1e6))
+
+
+class _Console(code.InteractiveConsole):
+    def showtraceback(self) -> None:
+        self.write("".join(traceback.format_exception_only(sys.exc_info()[1])))
+
+
+def run(profile: Profile) -> None:
+    with contextlib.suppress(ImportError):
+        import readline  # noqa: F401 (importing it gives the prompt its history and editing)
+
+    board = _RealTimeBoard(*bench.hookups(profile))
+    with board:
+        motors = [Motor(**keywords) for keywords in profile.motors]
+        plants = [hookup.plant for hookup in board.hookups]
+        time.sleep_ms = board.sleep_ms  # type: ignore[attr-defined]
+        names = {"Motor": Motor, "motor": motors[0], "motors": motors}
+        done = threading.Event()
+        clock = threading.Thread(target=board.keep_time, args=(done,))
+        clock.start()
+        try:
+            print(_BANNER)
+            _Console({**names, "plant": plants[0], "plants": plants}).interact("", "")
+        finally:
+            done.set()
+            clock.join()

@@ -1,0 +1,94 @@
+"""A step test on a board or the simulator, saved as a CSV and a plot."""
+
+import contextlib
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from motorloop import Motor, MotorError
+from motorloop.console import step_test
+from motorloop_tools import link, plots
+from motorloop_tools.errors import UserError
+from motorloop_tools.profiles import Profile
+from motorloop_tools.sim import bench
+from motorloop_tools.sim.board import Board
+
+# `motor` is missing after mpremote's soft reset, which skips main.py.
+_ON_BOARD = """\
+if 'motor' not in globals():
+    from motorloop_profile import MOTORS
+    from motorloop import Motor
+    motor = Motor(**MOTORS[0])
+from motorloop.console import step_test
+gains = {gains}
+if gains:
+    motor.gains(**gains)
+print('#step')
+step_test.export(motor, {rpm}, {seconds})
+"""
+
+
+def simulate(motor: Motor, rpm: float, seconds: float) -> str:
+    """What `step_test.export` prints for a motor on the simulated board."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        step_test.export(motor, rpm, seconds)
+    return printed.getvalue()
+
+
+def parse(exported: str) -> tuple[str, str, Any]:
+    """The line of figures, the CSV text, and its columns by name."""
+    figures, _, csv = exported.partition("\n")
+    return figures, csv, np.genfromtxt(io.StringIO(csv), delimiter=",", names=True)
+
+
+def draw(title: str, columns: Any) -> Figure:
+    sheet, (speeds, duties) = plots.figure(title, rows=2)
+    time_s = columns["time_s"]
+    speeds.plot(time_s, columns["speed_rpm"], label="speed")
+    speeds.plot(time_s, columns["setpoint_rpm"], label="set point", **plots.TARGET)
+    speeds.set_ylabel("rpm")
+    duties.plot(time_s, columns["duty"], color="black", label="duty")
+    for name, label in (("p", "P"), ("i", "I"), ("d", "D"), ("feedforward", "feed-forward")):
+        duties.plot(time_s, columns[name], label=label, linewidth=1)
+    duties.set(xlabel="time (s)", ylabel="duty")
+    duties.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, fontsize="small", frameon=False)
+    return sheet
+
+
+def run(
+    profile: Profile,
+    port: str,
+    rpm: float | None,
+    seconds: float,
+    gains: dict[str, float],
+    out: Path,
+) -> None:
+    stem = out.with_suffix("") if out.suffix in (".csv", ".png") else out
+    if not stem.name or stem.is_dir():
+        stem /= "step"
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    print(
+        f"The shaft will turn for {seconds:g} s{' (simulated)' if port == 'sim' else ''}.",
+        flush=True,
+    )
+    if port == "sim":
+        with Board(*bench.hookups(profile)):
+            try:
+                motor = Motor(**{**profile.motors[0], **gains})
+                exported = simulate(motor, motor.max_rpm / 2 if rpm is None else rpm, seconds)
+            except (ValueError, MotorError) as error:
+                raise UserError(str(error)) from None
+    else:
+        with link.connect(port, soft_reset=False) as board:
+            code = _ON_BOARD.format(
+                gains=gains, rpm="motor.max_rpm / 2" if rpm is None else rpm, seconds=seconds
+            )
+            exported = board.run(code, extra_s=seconds).partition("#step\n")[2]
+    figures, csv, columns = parse(exported)
+    print(figures)
+    Path(f"{stem}.csv").write_text(csv, encoding="ascii")
+    print(f"  wrote {stem}.csv")
+    plots.save(draw(f"Step test\n{figures}", columns), Path(f"{stem}.png"))
