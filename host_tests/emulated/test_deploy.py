@@ -1,0 +1,46 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from motorloop_tools.cli import main
+from motorloop_tools.emulator import EmulatedBoard
+from motorloop_tools.sim.bench import hookup_for
+from support.bench import PICO
+
+
+def test_deploy_then_commands_through_mpremote(pico_tree, capsys):
+    board = EmulatedBoard()
+    with board.serve() as port:
+        assert main(["deploy", "--port", port]) == 0
+        assert "the motor is off" in capsys.readouterr().out
+        assert board.level(2) == board.level(3) == 0
+    assert board.files() == pico_tree
+
+    hookup = board.connect(hookup_for(PICO))
+    with board.serve() as port:
+        mpremote = [sys.executable, "-m", "mpremote", "connect", port, "resume"]
+        subprocess.run([*mpremote, "exec", "motor.speed(90)"], check=True, timeout=200)
+    board.run(0.3)
+    assert hookup.plant.rpm == pytest.approx(90, rel=0.02)
+
+
+def test_main_returns_to_the_prompt_with_the_motor_off_and_a_hint(pico_tree):
+    board = EmulatedBoard(pico_tree)
+    board.send(b"\x04")
+    said = board.read_until(b">>> ").partition("soft reboot\n")[2].partition("MicroPython")[0]
+    assert len(said.splitlines()) == 1 and "motor.help()" in said
+    assert all(board.mcu.gpio[pin].output_enable and not board.level(pin) for pin in (2, 3))
+    assert board.eval("motors == [motor]")
+
+
+def test_step_from_the_host_uses_the_boards_present_gains(pico_tree, tmp_path):
+    board = EmulatedBoard(pico_tree)
+    board.connect(hookup_for(PICO))
+    board.type("motor.ki = 0")
+    with board.serve() as port:
+        assert main(["step", "100", "--seconds=0.2", "--port", port, f"--out={tmp_path}"]) == 0
+    columns = np.genfromtxt(tmp_path / "step.csv", delimiter=",", names=True)
+    assert columns["speed_rpm"][-20:].mean() == pytest.approx(98, abs=3)
+    assert not columns["i"].any() and board.level(2) == board.level(3) == 0

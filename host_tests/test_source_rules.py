@@ -1,0 +1,40 @@
+"""Rules that the compilers cannot enforce."""
+
+import ast
+
+from support.int32 import LIBRARY, kernels
+
+
+def constants(module):
+    tree = ast.parse((LIBRARY / module).read_text())
+    return {
+        node.targets[0].id: ast.unparse(node.value)
+        for node in tree.body
+        if isinstance(node, ast.Assign) and ast.unparse(node.value).startswith("const(")
+    }
+
+
+SHARED_CONSTANTS = [
+    ("axis.py", "control/reference.py", ["_FEEDFORWARD"]),
+    ("axis.py", "hardware/bridge.py", ["_OFF", "_BRAKE"]),
+]
+
+
+def test_constants_that_two_modules_repeat_are_equal():
+    for one, other, names in SHARED_CONSTANTS:
+        assert [constants(one)[name] for name in names] == [
+            constants(other)[name] for name in names
+        ]
+
+
+def test_no_kernel_negates_a_variable():
+    """Up to MicroPython 1.28, viper's -x and ~x overwrite x."""
+    offenders = [
+        f"{module}: {ast.unparse(node)}"
+        for module, _, definition in kernels()
+        for node in ast.walk(definition)
+        if isinstance(node, ast.UnaryOp)
+        and isinstance(node.op, ast.USub | ast.Invert)
+        and not isinstance(node.operand, ast.Constant)
+    ]
+    assert kernels() and offenders == []
