@@ -1,6 +1,6 @@
 """One motor's tick, and the commands that steer it. All in the integers of `control.units`."""
 
-from motorloop.control import reference, speed
+from motorloop.control import guards, reference, speed
 from motorloop.control.blocks import block, edit
 from motorloop.control.compat import const, micropython, ptr32
 from motorloop.control.pid import PID
@@ -30,27 +30,34 @@ _COUNTS_HIGH = const(6)
 MODE = const(7)
 _COMMAND = const(8)  # the duty, in open loop
 _RECORDING = const(9)
-_WORDS = const(10)
+FAULT = const(10)  # 0, or the reason that the tick stopped the motor
+_WORDS = const(11)
+
+TIMED_OUT = const(1)  # the one reason that does not latch
+WATCHDOG_FAULT = const(8)
 
 # Shared with other modules. The compiler inlines only a module's own constants, so they are
 # repeated here, and a test keeps them equal.
 _FEEDFORWARD = const(0)
+_NUDGE = const(0)
 _OFF = const(1 << 20)
 _BRAKE = const(2 << 20)
 
 _PID_SHIFT = const(6)  # from speeds to the PID's inputs
 _EXTRAS_RECORD = const(0)
+_PARTS_DRIVE = const(11)
 
 
 @micropython.viper
 def tick(parts: object, ticks: int, lateness: int) -> object:
-    """encoder -> speed estimate -> reference -> PID -> bridge -> recorder
+    """encoder -> speed estimate -> reference -> PID -> guards -> bridge -> recorder
 
     Every stage arrives in one tuple, since a look-up by name costs more than most stages do.
     """
-    words, read, encoder, estimate, observer, follow, shaper, step, pid, drive, bridge, extras = (
-        parts
-    )
+    (
+        words, read, encoder, estimate, observer, follow, shaper, step, pid, watch, guard,
+        drive, bridge, extras,
+    ) = parts  # fmt: skip
     state = ptr32(words)
 
     moved = int(read(encoder))
@@ -64,14 +71,24 @@ def tick(parts: object, ticks: int, lateness: int) -> object:
     if mode >= DUTY:
         if mode == DUTY:
             duty = state[_COMMAND]
+            wanted = duty << 2
         else:
-            setpoint = int(follow(shaper, ticks))
-            state[SETPOINT] = setpoint
+            wanted = int(follow(shaper, ticks))
+            state[SETPOINT] = wanted
             feedforward = ptr32(shaper)[_FEEDFORWARD]
             state[FED_FORWARD] = feedforward
+            setpoint = wanted + ptr32(guard)[_NUDGE]
             duty = int(step(pid, setpoint << _PID_SHIFT, measured << _PID_SHIFT, feedforward))
-        state[APPLIED] = duty
-        drive(bridge, duty)
+        # A fault is already there if it came between a command's check and its commit.
+        if state[FAULT] <= TIMED_OUT:
+            state[FAULT] = int(watch(guard, moved, measured, wanted, duty, ticks))
+        if state[FAULT]:
+            state[MODE] = OFF
+            state[APPLIED] = 0
+            drive(bridge, _OFF)
+        else:
+            state[APPLIED] = duty
+            drive(bridge, duty)
 
     if state[_RECORDING]:
         record, recording = extras[_EXTRAS_RECORD]
@@ -79,13 +96,24 @@ def tick(parts: object, ticks: int, lateness: int) -> object:
 
 
 @micropython.viper
+def halt(parts: object, fault: int) -> bool:
+    """Given a fault, latch it on a driven motor and switch off. Says if it is still driven."""
+    state = ptr32(parts[0])
+    if fault and state[MODE] >= DUTY:
+        state[FAULT] = fault
+        state[MODE] = OFF
+        state[APPLIED] = 0
+        parts[_PARTS_DRIVE](parts[_PARTS_DRIVE + 1], _OFF)
+    return state[MODE] >= DUTY
+
+
+@micropython.viper
 def _release(arguments: object) -> object:
-    words, drive, bridge, mode = arguments
-    state = ptr32(words)
+    parts, mode = arguments
+    state = ptr32(parts[0])
     state[MODE] = int(mode)
-    state[SETPOINT] = 0
     state[APPLIED] = 0
-    drive(bridge, _BRAKE if int(mode) == BRAKE else _OFF)
+    parts[_PARTS_DRIVE](parts[_PARTS_DRIVE + 1], _BRAKE if int(mode) == BRAKE else _OFF)
 
 
 class Axis:
@@ -99,6 +127,7 @@ class Axis:
         self.bridge = bridge
         self.state = block(_WORDS)
         self._shaper = reference.create()
+        self._guard = guards.create()
         self._extras: list[Any] = [None]
         self.parts = (
             self.state,
@@ -106,13 +135,17 @@ class Axis:
             speed.estimate, speed.create(units),
             reference.follow, self._shaper,
             PID.step, pid,
+            guards.watch, self._guard,
             bridge.drive, bridge.parts,
             self._extras,
         )  # fmt: skip
 
     def configure(self, settings: "dict[str, Any]", new_feedforward: bool) -> None:
         lag_s = speed.lags_s(self.units)[0]
-        edits = [reference.configure(self._shaper, self.units, settings, lag_s)]
+        edits = [
+            reference.configure(self._shaper, self.units, settings, lag_s),
+            guards.configure(self._guard, self.units, settings),
+        ]
         if self.state[MODE] == DUTY:
             most = round(settings["max_duty"] * (1 << 15))
             edits.append(edit(self.state, _COMMAND, min(most, max(-most, self.state[_COMMAND]))))
@@ -120,18 +153,29 @@ class Axis:
             edits += self.pid._take_over(self.state[APPLIED])
         self.ticker.commit(edits)
 
+    def tolerate_faults(self) -> None:
+        self.ticker.commit([guards.tolerate(self._guard)])
+
+    def keep_alive(self) -> None:
+        self.ticker.commit([guards.heard(self._guard)])
+
     def release(self, mode: int) -> None:
         """Coast or brake at once, without waiting for a tick."""
-        self.ticker.between_ticks(
-            _release, (self.state, self.bridge.drive, self.bridge.parts, mode)
-        )
+        self.ticker.between_ticks(_release, (self.parts, mode))
+
+    def driven(self) -> bool:
+        return self.state[MODE] >= DUTY
+
+    def _mode_edits(self, mode: int) -> "list[Edit]":
+        guard = (guards.heard if self.driven() else guards.forget)(self._guard)
+        return [guard, edit(self.state, MODE, mode)]
 
     def duty_edits(self, duty: float) -> "list[Edit]":
-        return [edit(self.state, MODE, DUTY, duty), edit(self.state, SETPOINT, 0)]
+        return self._mode_edits(DUTY) + [edit(self.state, _COMMAND, duty)]
 
     def speed_edits(self, target: float) -> "list[Edit]":
         state = self.state
-        edits = [reference.aim(self._shaper, target), edit(state, MODE, SPEED)]
+        edits = self._mode_edits(SPEED) + [reference.aim(self._shaper, target)]
         if state[MODE] <= DUTY:
             edits.append(reference.start(self._shaper, state[MEASURED]))
             edits += self.pid._take_over(state[APPLIED] if state[MODE] == DUTY else None)

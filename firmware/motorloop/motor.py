@@ -1,22 +1,21 @@
 """`Motor`: rpm, degrees and seconds outside, the axis's integers inside."""
 
+import os
+
 import motorloop.axis as axis
-import motorloop.hardware as hardware
+import motorloop.board as board
 import motorloop.settings as settings
 import motorloop.wiring as wiring
 from motorloop.control.checks import number
 from motorloop.control.units import FULL_DUTY, Units
 from motorloop.errors import MotorError
 from motorloop.hardware.bridge import Bridge
-from motorloop.hardware.ticker import Ticker
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from motorloop.control.compat import Edit
-
-_open: "list[Motor]" = []
 
 
 class Motor:
@@ -33,9 +32,11 @@ class Motor:
         pwm_hz: int = 20000,
         invert_encoder: bool = False,
         invert_motor: bool = False,
+        watchdog: bool = True,
         **options: "Any",
     ) -> None:
-        chip = hardware.find_chip()
+        self._board = shared = board.current()
+        chip = shared.chip
         self._wiring = wired = wiring.check(
             {
                 "pwm": pwm,
@@ -44,26 +45,25 @@ class Motor:
                 "pwm_hz": pwm_hz,
                 "invert_encoder": invert_encoder,
                 "invert_motor": invert_motor,
+                "watchdog": watchdog,
             }
         )
         self._units = units = Units(counts_per_rev, max_rpm, round(1e6 / wired["rate"]))
-        self._settings = settings.defaults(units)
-        self._settings = self._merged(options)
+        self._given = options
+        self._settings = self._base_settings()
         pid = axis.create_pid(units)
         settings.apply(self._settings, units, pid)
 
-        replaced = [old for old in _open if set(old._wiring["pins"]) & set(wired["pins"])]
-        for old in _open:
-            if old not in replaced and old._wiring["rate"] != rate:
-                raise ValueError(f"motors share one timer: rate must be {old._wiring['rate']}")
-        for old in replaced:
-            old.close()
+        shared.make_room(wired)
         counter = chip.Encoder(wired["encoder"], invert_encoder)
-        ticker = _open[0]._axis.ticker if _open else Ticker(chip, units.period_us, axis.tick)
-        self._axis: axis.Axis = axis.Axis(ticker, units, pid, counter, Bridge(chip, wired))
+        self._axis: axis.Axis = axis.Axis(shared.ticker, units, pid, counter, Bridge(chip, wired))
         self._axis.configure(self._settings, False)
-        ticker.axes.append(self._axis.parts)
-        _open.append(self)
+        shared.add(self)
+        if _exists(chip.SETTINGS_FILE):
+            _load("storage").load(self, chip.SETTINGS_FILE)
+        if shared.ticker.supervisor.watchdog.tripped():
+            self._axis.state[axis.FAULT] = axis.WATCHDOG_FAULT
+            print("motorloop:", self._explain_fault())
 
     def speed(self, rpm: float) -> None:
         """Hold a speed, in rpm of the output shaft."""
@@ -76,13 +76,15 @@ class Motor:
 
     def stop(self) -> None:
         """Switch the bridge off. The motor coasts."""
-        if self in _open:
+        if self in self._board.motors:
             self._axis.release(axis.OFF)
+            self._board.rest_if_idle()
 
     def brake(self) -> None:
         """Short the winding, which stops the motor quickly but does not hold it."""
-        self._ready()
-        self._axis.release(axis.BRAKE)
+        if self in self._board.motors:
+            self._axis.release(axis.BRAKE)
+            self._board.rest_if_idle()
 
     def gains(self, **gains: float) -> None:
         """Set the gains given, together. With none, show them."""
@@ -112,19 +114,48 @@ class Motor:
     def help(self) -> None:
         _console("manual").show()
 
+    def check(self) -> None:
+        """Turn the shaft gently, and report on the wiring and on `max_rpm`."""
+        _console("check").run(self)
+
+    def clear(self) -> None:
+        """Allow motion again after a fault. The motor stays off."""
+        if self.fault and self in self._board.motors:
+            self.stop()
+            self._board.ticker.supervisor.watchdog.forget()
+            if self.fault in ("timer", "tick", "overrun") and not self._board.driven():
+                self._board.ticker.start(self._units.period_us)
+            self._axis.state[axis.FAULT] = 0
+
+    def save(self) -> None:
+        """Keep the settings for the next start. Writing flash stalls the loop, so motors stop."""
+        storage, path = _load("storage"), self._board.chip.SETTINGS_FILE
+        content = storage.prepare(self, path)
+        if self._board.driven():
+            print("motorloop: stopping the motors to write the flash")
+        for motor in self._board.motors:
+            if motor._axis.driven():
+                motor.stop()
+        self._board.rest_if_idle()
+        storage.write(path, content)
+
+    def defaults(self) -> None:
+        """Go back to the settings that the constructor gave. `save()` makes that last."""
+        self._set(self._base_settings())
+
     def close(self) -> None:
         """Stop the motor, and give up its pins and its place on the timer."""
-        if self in _open:
+        if self in self._board.motors:
             self.stop()
-            _open.remove(self)
-            closing = self._axis
-            axes = closing.ticker.axes
-            axes.pop([id(parts) for parts in axes].index(id(closing.parts)))
-            if not _open:
-                closing.ticker.close()
-            closing.bridge.close()
-            closing.encoder.close()
-            closing.state[axis.MEASURED] = 0
+            self._board.remove(self)
+            self._axis.bridge.close()
+            self._axis.encoder.close()
+            self._axis.state[axis.MEASURED] = 0
+
+    @property
+    def fault(self) -> "str | None":
+        code = self._axis.state[axis.FAULT]
+        return _load("faults").name(code) if code > axis.TIMED_OUT else None
 
     @property
     def rpm(self) -> float:
@@ -138,13 +169,28 @@ class Motor:
     def degrees(self) -> float:
         return self.counts * 360 / self._units.counts_per_rev
 
+    def _explain_fault(self) -> str:
+        return _load("faults").explain(self._axis.state[axis.FAULT])
+
     def _ready(self) -> None:
-        if self not in _open:
+        if self not in self._board.motors:
             raise MotorError("this Motor is closed, or a new one has taken its pins")
+        if self.fault:
+            raise MotorError(self._explain_fault())
 
     def _command(self, edits: "list[Edit]") -> None:
         self._ready()
-        self._axis.ticker.commit(edits)
+        self._board.drive(edits)
+
+    def _wait(self, milliseconds: int) -> None:
+        """For blocking commands: sleep, keep the timeout at bay, and raise on a fault."""
+        while True:
+            self._axis.keep_alive()
+            self._ready()
+            if milliseconds <= 0:
+                return
+            self._board.chip.sleep_ms(min(5, milliseconds))
+            milliseconds -= 5
 
     def _speed_edits(self, rpm: float) -> "list[Edit]":
         units = self._units
@@ -152,16 +198,11 @@ class Motor:
             number("rpm", rpm, -units.max_rpm, units.max_rpm) * units.per_rpm
         )
 
-    def _merged(self, changes: "dict[str, Any]") -> "dict[str, Any]":
-        merged = dict(self._settings)
-        for name in changes:
-            if name not in merged:
-                raise TypeError(f"{name} is not a setting; they are {', '.join(sorted(merged))}")
-        merged.update(changes)
-        return merged
+    def _base_settings(self) -> "dict[str, Any]":
+        return settings.merge(settings.defaults(self._units), self._given)
 
     def _set(self, changes: "dict[str, Any]") -> None:
-        merged = self._merged(changes)
+        merged = settings.merge(self._settings, changes)
         settings.apply(merged, self._units, self._axis.pid)
         self._axis.configure(merged, "kf" in changes or "friction" in changes)
         self._settings = merged
@@ -188,5 +229,16 @@ class Motor:
         return _console("status").describe(self)
 
 
+def _load(module: str) -> "Any":
+    return __import__("motorloop." + module, None, None, ("__name__",))
+
+
 def _console(name: str) -> "Any":
-    return __import__("motorloop.console." + name, None, None, ("run",))
+    return _load("console." + name)
+
+
+def _exists(path: str) -> bool:
+    try:
+        return bool(os.stat(path))
+    except OSError:
+        return False

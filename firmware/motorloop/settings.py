@@ -28,7 +28,20 @@ def defaults(units: "Units") -> "dict[str, Any]":
         "smoothing": 0.03,
         "acceleration": None,
         "max_duty": 1,
+        "stall_time": 0.35,
+        "stall_duty": 0.25,
+        "overspeed_rpm": 1.5 * max_rpm,
+        "timeout": None,
     }
+
+
+def merge(settings: "dict[str, Any]", changes: "dict[str, Any]") -> "dict[str, Any]":
+    for name in changes:
+        if name not in settings:
+            raise TypeError(f"{name} is not a setting; they are {', '.join(sorted(settings))}")
+    merged = dict(settings)
+    merged.update(changes)
+    return merged
 
 
 def apply(settings: "dict[str, Any]", units: "Units", pid: "PID") -> None:
@@ -41,9 +54,12 @@ def apply(settings: "dict[str, Any]", units: "Units", pid: "PID") -> None:
         ("friction", 0, 0.5),
         ("smoothing", 0, min(2, 4000 * units.period_s)),
         ("max_duty", 0.01, 1),
+        ("stall_time", 0.05, 60),
+        ("stall_duty", 0.01, 1),
+        ("overspeed_rpm", max_rpm / 100, max_rpm * 3.5),
     ):
         number(name, settings[name], low, high)
-    for name, low, high in (("acceleration", max_rpm / 50, max_rpm * 1e4),):
+    for name, low, high in (("acceleration", max_rpm / 50, max_rpm * 1e4), ("timeout", 0.02, 3600)):
         if settings[name] is not None:
             number(name + ", unless None,", settings[name], low, high)
     pid.tune(

@@ -26,6 +26,6 @@ def check(wiring: "dict[str, Any]") -> "dict[str, Any]":
         raise ValueError(f"pwm pins {pwm[0]} and {pwm[1]} share a PWM channel; move one of them")
     wiring["pwm_hz"] = whole("pwm_hz", wiring["pwm_hz"], 100, 100000)
     wiring["rate"] = whole("rate", wiring["rate"], 50, 10000)
-    for name in ("invert_encoder", "invert_motor"):
+    for name in ("invert_encoder", "invert_motor", "watchdog"):
         flag(name, wiring[name])
     return wiring

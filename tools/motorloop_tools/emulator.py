@@ -42,6 +42,7 @@ class EmulatedBoard:
         self._clock = self._device.simulator.clock
         self._pause = self._clock.create_alarm(self._device.simulator.stop)
         self._pio_steps = [self._clock.create_alarm(int) for _ in range(7)]
+        self._alarms: list[Any] = []
         self._raw = False
         self._load_files(files or {})
         self._attach_usb_host()
@@ -163,9 +164,15 @@ class EmulatedBoard:
 
         edge = self._clock.create_alarm(show_next_edge)
         stepper = self._clock.create_alarm(step)
+        self._alarms += edge, stepper
         show_next_edge()
         step()
         return hookup
+
+    def disconnect(self) -> None:
+        """Remove every motor and repeated action."""
+        while self._alarms:
+            self._alarms.pop().cancel()
 
     def set_encoder(self, pins: tuple[int, int], levels: tuple[int, int]) -> None:
         for pin, level in zip(pins, levels, strict=True):
@@ -182,6 +189,7 @@ class EmulatedBoard:
             action()
 
         alarm = self._clock.create_alarm(repeat)
+        self._alarms.append(alarm)
         alarm.schedule(seconds * 1e9)
         return lambda: alarm.cancel()
 

@@ -75,7 +75,7 @@ def run(
         flush=True,
     )
     if port == "sim":
-        with Board(*bench.hookups(profile)):
+        with Board(*bench.hookups(profile), settings_file=bench.SETTINGS_FILE):
             try:
                 motor = Motor(**{**profile.motors[0], **gains})
                 exported = simulate(motor, motor.max_rpm / 2 if rpm is None else rpm, seconds)

@@ -23,13 +23,21 @@ def buffer(motor: "Any", seconds: float) -> "Block":
     return recorder.create(ticks // every_ticks + 1, every_ticks)
 
 
+def come_to_rest(motor: "Any") -> None:
+    """Brake a coasting shaft, for up to two seconds."""
+    motor.brake()
+    for _ in range(100):
+        if abs(motor.rpm) < motor.max_rpm / 1000:
+            return
+        motor._wait(20)
+
+
 def record(motor: "Any", edits: "list[Edit]", recording: "Block") -> None:
     """Start the command and the recording on one tick, and wait. The caller stops the motor."""
     try:
         motor._command(edits + motor._axis.record_edits(recorder.record, recording))
         while not recorder.full(recording):
-            motor._axis.ticker.chip.sleep_ms(5)
-            motor._ready()
+            motor._wait(5)
     finally:
         motor._axis.end_recording()
 

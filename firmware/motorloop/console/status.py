@@ -36,13 +36,16 @@ def status(motor: "Any") -> None:
     aim = (
         f" (set point {state[axis.SETPOINT] / per_rpm:.1f})" if state[axis.MODE] > axis.DUTY else ""
     )
-    print(f"mode      {MODES[state[axis.MODE]]}")
+    why = " (no command within the timeout)" if state[axis.FAULT] == axis.TIMED_OUT else ""
+    print(f"mode      {MODES[state[axis.MODE]]}{why}")
+    print(f"fault     {motor._explain_fault() if motor.fault else 'none'}")
     print(f"speed     {state[axis.MEASURED] / per_rpm:.1f} rpm{aim}")
     print(f"position  {motor.degrees:.1f} degrees, {motor.counts} counts")
     print(f"duty      {state[axis.APPLIED] / FULL_DUTY:.3f}")
     print(f"gains     {_keywords(motor, 'kp ki kd kf')}, spline={motor.spline()}")
     print(f"model     {_keywords(motor, 'tau delay friction smoothing')}")
     print(f"limits    {_keywords(motor, 'max_rpm max_duty acceleration')}")
+    print(f"guards    {_keywords(motor, 'stall_time stall_duty overspeed_rpm timeout')}")
     print(
         f"timing    {motor.rate} Hz, {overruns} overruns, "
         f"worst tick {busy_us} us, worst period {period_us} us"

@@ -13,9 +13,12 @@ if TYPE_CHECKING:
 
 def _record(motor: "Any", rpm: float, seconds: float) -> "Block":
     recording = capture.buffer(motor, number("seconds", seconds, 0.05, 60))
-    edits = motor._speed_edits(rpm)
+    motor._speed_edits(rpm)  # checks it, before anything changes
+    motor._ready()
     try:
-        capture.record(motor, edits, recording)
+        if not motor._axis.driven():
+            capture.come_to_rest(motor)
+        capture.record(motor, motor._speed_edits(rpm), recording)
     finally:
         motor.stop()
     return recording

@@ -12,10 +12,12 @@ if TYPE_CHECKING:
 def _line(motor: "Any") -> str:
     state = motor._axis.snapshot()
     per_rpm = motor._units.per_rpm
-    p, i, d = motor._axis.pid.terms if state[axis.MODE] > axis.DUTY else (0, 0, 0)
+    setpoint, (p, i, d) = 0, (0, 0, 0)
+    if state[axis.MODE] > axis.DUTY:
+        setpoint, (p, i, d) = state[axis.SETPOINT], motor._axis.pid.terms
     # Duties are in percent, so that they show on the same axis as rpm.
     return (
-        f"setpoint:{state[axis.SETPOINT] / per_rpm:.1f},speed:{state[axis.MEASURED] / per_rpm:.1f},"
+        f"setpoint:{setpoint / per_rpm:.1f},speed:{state[axis.MEASURED] / per_rpm:.1f},"
         f"duty:{state[axis.APPLIED] * 100 / FULL_DUTY:.1f},"
         f"P:{p * 100:.1f},I:{i * 100:.1f},D:{d * 100:.1f}"
     )
@@ -31,6 +33,7 @@ def run(motor: "Any", rate: float, seconds: "float | None") -> None:
             print(_line(motor))
             spent_us = (chip.ticks_us() - began_us) & 0x3FFFFFFF
             chip.sleep_ms(max(0, period_us - spent_us + 500) // 1000)
+            motor._ready()
             lines -= 1
     except BaseException:
         motor.stop()

@@ -314,7 +314,11 @@ class PID:
     def _take_over(self, output: "int | None") -> "list[Edit]":
         """Edits that continue from a scaled output, or with None begin at an empty integral."""
         start = _NEW_D if output is None else _BUMPLESS
-        return [(self._state, _I_TERM, array("i", (0, 0, output or 0, start)))]
+        state = self._state
+        return [
+            (state, _I_TERM, array("i", (0, 0, output or 0, start))),
+            (state, _D_CARRY, array("i", (0, (1 << state[_KI + 1]) >> 1, 0))),
+        ]
 
     def _encode(self, tuning: "dict[str, Any]") -> "Block":
         """Check a tuning, and return a state block at rest that holds it."""

@@ -34,12 +34,12 @@ def _drive(parts: object, duty: int) -> object:
         duty = 0 - duty
         first -= (duty << 1) - (duty >> 15)
 
-    # The two writes are apart in time, and the state between them must not drive the wrong way.
-    # One order pushes forwards and the other backwards: pick by the new direction, or the old.
-    forwards = first - second
-    if not forwards:
-        forwards = state[_FIRST] - state[_SECOND]
-    if first != state[_FIRST] and ((first - state[_FIRST]) ^ forwards) >= 0:
+    # The two writes are apart in time. Raising the higher pin first makes a reversal pass through
+    # braking, and lowering the lower pin first keeps a stop from passing through reverse.
+    order = first - second
+    if not order:
+        order = state[_SECOND] - state[_FIRST]
+    if order > 0 and first != state[_FIRST]:
         set_first(first)
         state[_FIRST] = first
     if second != state[_SECOND]:

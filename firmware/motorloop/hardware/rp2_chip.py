@@ -4,17 +4,30 @@ from time import sleep_ms, ticks_us
 
 from machine import PWM, Pin, Timer, disable_irq, enable_irq
 
+from motorloop.hardware.reset_hook import ResetHook
 from motorloop.hardware.rp2_encoder import Encoder
+from motorloop.hardware.rp2_watchdog import Watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-__all__ = ("PWM", "Encoder", "Pin", "disable_irq", "enable_irq", "sleep_ms", "ticks_us")
+__all__ = (
+    "PWM",
+    "Encoder",
+    "Pin",
+    "ResetHook",
+    "Watchdog",
+    "disable_irq",
+    "enable_irq",
+    "sleep_ms",
+    "ticks_us",
+)
 
 NAME = "rp2040"
+SETTINGS_FILE = "/motorloop.json"
 
 
-def start_timer(period_us: int, callback: "Callable[[Timer], None]") -> Timer:
+def start_timer(period_us: int, callback: "Callable[[Timer], None]", _number: int) -> Timer:
     # The stubs lack the form with both period and tick_hz, the only one that is exact.
     return Timer(period=period_us, tick_hz=1000000, callback=callback, hard=True)  # type: ignore

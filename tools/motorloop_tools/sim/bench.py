@@ -1,10 +1,13 @@
 """A profile's motors on the simulated board."""
 
+from pathlib import Path
 from typing import Any
 
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.wiring import Hookup
+
+SETTINGS_FILE = Path("motorloop-sim.json")  # the simulated board's flash is the current folder
 
 
 def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:

@@ -1,11 +1,13 @@
 """A simulated board: it stands where `motorloop.hardware.rp2_chip` does, and keeps its own time."""
 
+import tempfile
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from types import TracebackType
 
+from motorloop import board as firmware_board
 from motorloop import hardware
-from motorloop import motor as motor_module
 from motorloop_tools.sim.wiring import Hookup
 
 _MAX_STEP_US = 500
@@ -26,31 +28,73 @@ class _Timer:
 
 
 class _Pins:
-    """Plays the part of the classes `machine.Pin` and `machine.PWM`."""
+    """Plays the part of the class `machine.Pin`."""
 
     OUT, IN, PULL_UP = 1, 0, 1
 
-    def __init__(self, levels: dict[int, float]) -> None:
-        self._levels = levels
+    def __init__(self, board: "Board") -> None:
+        self._board = board
 
-    def __call__(self, number: int, mode: int = -1, value: int | None = None) -> "_Pin":
-        pin = _Pin(self._levels, number)
+    def __call__(
+        self, number: int, mode: int = -1, pull: int = -1, value: int | None = None
+    ) -> "_Pin":
+        pin = _Pin(self._board, number)
         if value is not None:
             pin.value(value)
         return pin
 
 
 class _Pin:
-    def __init__(self, levels: dict[int, float], number: int) -> None:
-        self._levels = levels
+    """A `machine.Pin`, and the `machine.PWM` on it."""
+
+    def __init__(self, board: "Board", number: int) -> None:
+        self._board = board
         self._number = number
 
-    def value(self, level: int) -> None:
-        self._levels[self._number] = float(bool(level))
+    def value(self, level: int | None = None) -> int:
+        if level is not None:
+            self._board.levels[self._number] = float(bool(level))
+        for hookup in self._board.hookups:
+            if self._number in hookup.encoder:
+                levels = hookup.encoder_levels(hookup.plant.counts)
+                return levels[hookup.encoder.index(self._number)]
+        return round(self._board.level(self._number))
 
     def duty_u16(self, duty: int) -> None:
         assert 0 <= duty <= 65535, "a real PWM would wrap"
-        self._levels[self._number] = int(duty) / 65535
+        self._board.levels[self._number] = int(duty) / 65535
+
+
+class _Watchdog:
+    """When it runs out, the pins fall and the timers stop, as in a reset."""
+
+    def __init__(self, board: "Board") -> None:
+        self._board = board
+        self.deadline_us: int | None = None
+        self.disarm = self._set_deadline, None
+        self._tripped = False
+
+    def _set_deadline(self, time_us: int | None) -> None:
+        self.deadline_us = time_us
+
+    def arm(self, timeout_ms: int) -> Callable[[], None]:
+        def feed() -> None:
+            self._set_deadline(self._board.now_us + timeout_ms * 1000)
+
+        feed()
+        return feed
+
+    def check(self) -> None:
+        if self.deadline_us is not None and self._board.now_us > self.deadline_us:
+            self.deadline_us, self._tripped = None, True
+            self._board.levels.clear()
+            self._board.timers.clear()
+
+    def tripped(self) -> bool:
+        return self._tripped
+
+    def forget(self) -> None:
+        self._tripped = False
 
 
 class _Encoder:
@@ -76,12 +120,15 @@ class Board:
 
     NAME = "rp2040"
 
-    def __init__(self, *hookups: Hookup) -> None:
+    def __init__(self, *hookups: Hookup, settings_file: Path | None = None) -> None:
+        self._flash = tempfile.TemporaryDirectory()
+        self.SETTINGS_FILE = str(settings_file or Path(self._flash.name, "motorloop.json"))
+        self.watchdog = _Watchdog(self)
         self.hookups = list(hookups)
         self.levels: dict[int, float] = {}
         self.timers: list[_Timer] = []
         self.now_us = 0
-        self.Pin = _Pins(self.levels)
+        self.Pin = _Pins(self)
         self._interrupts = threading.RLock()
 
     def __enter__(self) -> "Board":
@@ -91,9 +138,10 @@ class Board:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        for motor in list(motor_module._open):
+        for motor in list(firmware_board.current().motors):
             motor.close()
         hardware.chip = None
+        self._flash.cleanup()
 
     def run(self, seconds: float) -> None:
         end_us = self.now_us + round(seconds * 1e6)
@@ -118,6 +166,7 @@ class Board:
         while self.now_us < time_us:
             step_us = min(_MAX_STEP_US, time_us - self.now_us)
             self.now_us += step_us
+            self.watchdog.check()
             for hookup in self.hookups:
                 hookup.plant.advance(step_us / 1e6, *hookup.drive(self.level))
 
@@ -130,8 +179,14 @@ class Board:
     def Encoder(self, pins: tuple[int, int], inverted: bool) -> _Encoder:
         return _Encoder(self.hookups, pins, inverted)
 
-    def start_timer(self, period_us: int, callback: Callable[..., None]) -> _Timer:
+    def start_timer(self, period_us: int, callback: Callable[..., None], _number: int) -> _Timer:
         return _Timer(self, period_us, callback)
+
+    def Watchdog(self) -> _Watchdog:
+        return self.watchdog
+
+    def ResetHook(self, action: Callable[[], None]) -> None:
+        self.before_reset = action
 
     def ticks_us(self) -> int:
         return self.now_us % _CLOCK_WRAP_US

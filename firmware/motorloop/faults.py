@@ -1,0 +1,39 @@
+"""What each fault means. Loaded only when there is one."""
+
+# In the order of their codes in the tick, from 2.
+_FAULTS = (
+    (
+        "stall",
+        "the motor was driven but the encoder did not count. Check for a blocked shaft, the "
+        "motor's supply, and both encoder wires",
+    ),
+    (
+        "reversed",
+        "the shaft turned against the drive. Check for swapped encoder or motor leads "
+        "(motor.check() tells; invert_encoder mends it), or a load that is too heavy",
+    ),
+    (
+        "overspeed",
+        "the shaft passed overspeed_rpm. Check max_rpm, counts_per_rev, and for a load that "
+        "drives the motor",
+    ),
+    (
+        "overrun",
+        "ticks kept coming late. Lower the rate, and check for flash writes or other interrupts",
+    ),
+    ("tick", "the tick raised an exception. Check the traceback that it printed, and report it"),
+    ("timer", "the timer stopped. Check for other code that uses or stops it"),
+    (
+        "watchdog",
+        "the board hung while driving, and was restarted. Check for code that masks interrupts "
+        "or writes to flash",
+    ),
+)
+
+
+def name(code: int) -> str:
+    return _FAULTS[code - 2][0]
+
+
+def explain(code: int) -> str:
+    return "{}: {}. Then call motor.clear()".format(*_FAULTS[code - 2])

@@ -1,0 +1,76 @@
+"""Watches the ticker, from a slow timer that runs only while a motor is driven.
+
+If ticks stop, it switches the motors off. It also feeds the hardware watchdog, which restarts the
+board if the supervisor stops as well.
+"""
+
+from motorloop.control.blocks import block
+from motorloop.control.compat import const, micropython, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from motorloop.control.compat import Block, object
+
+_PERIOD_US = const(50000)
+_MAX_SILENT_CHECKS = const(3)
+_WATCHDOG_MS = const(250)
+
+_HEARTBEAT = const(0)  # of the ticker's block: changes at every tick
+_TIMER_FAULT = const(7)
+
+_LAST_HEARTBEAT = const(0)
+_SILENT_CHECKS = const(1)
+_IDLE_CHECKS = const(2)
+
+
+class Supervisor:
+    def __init__(self, chip: "Any", ticker: "Block", axes: "list[Any]", halt: "Any") -> None:
+        self.watchdog = chip.Watchdog()
+        self._chip = chip
+        self._state = state = block(_IDLE_CHECKS + 1)
+        self._running: list[Any] = [None, None]  # the timer, and the watchdog's feed
+        self._parts = state, ticker, axes, halt, self._running
+
+    @micropython.viper
+    def _check(self, _timer: object) -> object:
+        words, ticker, axes, halt, running = self._parts
+        state = ptr32(words)
+        heartbeat = ptr32(ticker)[_HEARTBEAT]
+        state[_SILENT_CHECKS] += 1
+        if heartbeat != state[_LAST_HEARTBEAT]:
+            state[_LAST_HEARTBEAT] = heartbeat
+            state[_SILENT_CHECKS] = 0
+        fault = _TIMER_FAULT if state[_SILENT_CHECKS] >= _MAX_SILENT_CHECKS else 0
+
+        state[_IDLE_CHECKS] += 1
+        for parts in axes:
+            if halt(parts, fault):
+                state[_IDLE_CHECKS] = 0
+        feed = running[1]
+        if state[_IDLE_CHECKS] > 1:  # not at the first, when a command may be on its way
+            self.rest(None)
+        elif feed:
+            feed()
+
+    @micropython.viper
+    def rest(self, _unused: object) -> object:
+        running = self._running
+        timer, feed = running
+        if feed:
+            disarm, argument = self.watchdog.disarm
+            disarm(argument)
+        if timer:
+            timer.deinit()
+        running[0] = None
+        running[1] = None
+
+    def wake(self, use_watchdog: bool) -> None:
+        running = self._running
+        self._state[_IDLE_CHECKS] = 0
+        if not running[0]:
+            self._state[_SILENT_CHECKS] = 0
+            running[0] = self._chip.start_timer(_PERIOD_US, self._check, 1)
+        if use_watchdog and not running[1]:
+            running[1] = self.watchdog.arm(_WATCHDOG_MS)
