@@ -17,6 +17,8 @@ def constants(module):
 SHARED_CONSTANTS = [
     ("axis.py", "control/reference.py", ["_FEEDFORWARD"]),
     ("axis.py", "hardware/bridge.py", ["_OFF", "_BRAKE"]),
+    ("axis.py", "control/guards.py", ["_NUDGE"]),
+    ("hardware/ticker.py", "hardware/supervisor.py", ["_HEARTBEAT"]),
 ]
 
 

@@ -22,17 +22,42 @@ def bare(library):
     return EmulatedBoard(library)
 
 
+@pytest.fixture(scope="session")
+def spare_boards():
+    """Importing the library takes most of a short test's time, so boards are used again."""
+    return []
+
+
+PRELUDE = """
+import gc, machine, micropython, time
+from motorloop import Motor
+def spin(us):  # a sleep would let the emulator take interrupts that are masked
+    end = time.ticks_add(time.ticks_us(), us)
+    while time.ticks_diff(end, time.ticks_us()) > 0: pass
+"""
+
+
 @pytest.fixture
-def by_hand(bare):
+def used(library, spare_boards, request):
+    """A board with the library alone, imported, and no Motor open."""
+    board = spare_boards.pop() if spare_boards else EmulatedBoard(library)
+    board.exec(PRELUDE)
+    failures = request.session.testsfailed
+    yield board
+    if request.session.testsfailed == failures:
+        board.exec("import motorloop.board as b\nfor m in b.current().motors[:]: m.close()")
+        board.disconnect()
+        spare_boards.append(board)
+
+
+@pytest.fixture
+def by_hand(used):
     """Call with Motor's keywords. Returns the board, with `motor` made, and its hookup."""
 
     def make(plant=None, **keywords):
         keywords = {**PICO, **keywords}
-        hookup = bare.connect(hookup_for(keywords, **(plant or {})))
-        bare.exec(
-            "import gc, machine, micropython, time\nfrom motorloop import Motor\n"
-            f"motor = Motor(**{keywords})"
-        )
-        return bare, hookup
+        hookup = used.connect(hookup_for(keywords, **(plant or {})))
+        used.exec(f"motor = Motor(**{keywords})")
+        return used, hookup
 
     return make

@@ -20,10 +20,11 @@ def test_holds_speed_under_load_and_counts_exactly(by_hand):
 
 
 def test_a_tick_allocates_nothing(by_hand):
-    board, _ = by_hand(spline=True, kd=1e-5, acceleration=5000)
+    board, _ = by_hand(spline=True, stall_time=5, kd=1e-5, acceleration=5000)
     board.exec("""
 from motorloop import axis
 from motorloop.control import recorder
+motor._axis.state[6] = 100  # a position past 2^30
 motor.speed(250)
 parts, recording = motor._axis.parts, recorder.create(100, 1)
 motor._command(motor._axis.record_edits(recorder.record, recording))

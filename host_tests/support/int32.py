@@ -3,7 +3,6 @@
 import ast
 import builtins
 import operator
-import sys
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
@@ -103,9 +102,8 @@ def _strict(function, definition):
 def checked_kernels():
     with pytest.MonkeyPatch.context() as patch:
         for module_name, class_name, definition in kernels():
-            if module_name.rpartition(".")[2].startswith(("rp2_", "esp32_")):
-                if module_name not in sys.modules:
-                    continue
+            if ".rp2_" in module_name or ".esp32_" in module_name:
+                continue  # these need the chip
             owner = import_module(module_name)
             owner = getattr(owner, class_name) if class_name else owner
             patch.setattr(
