@@ -5,13 +5,14 @@ first use, so that `PID` alone costs no motor or hardware code.
 """
 
 __version__ = "0.1.0"
-__all__ = ("PID", "Motor", "MotorError", "spline_error")
+__all__ = ("PID", "Group", "Motor", "MotorError", "spline_error")
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from motorloop.control.pid import PID
     from motorloop.control.spline import spline_error
     from motorloop.errors import MotorError
+    from motorloop.group import Group
     from motorloop.motor import Motor
 
 
@@ -22,6 +23,7 @@ def __getattr__(name: str) -> object:
         "PID": "control.pid",
         "spline_error": "control.spline",
         "Motor": "motor",
+        "Group": "group",
         "MotorError": "errors",
     }.get(name)
     if home is None:

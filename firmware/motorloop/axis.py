@@ -18,6 +18,7 @@ OFF = const(0)
 BRAKE = const(1)
 DUTY = const(2)
 SPEED = const(3)
+POSITION = const(4)
 
 # The axis's block. The recorder keeps the first six words.
 SETPOINT = const(0)
@@ -31,10 +32,13 @@ MODE = const(7)
 _COMMAND = const(8)  # the duty, in open loop
 _RECORDING = const(9)
 FAULT = const(10)  # 0, or the reason that the tick stopped the motor
-_WORDS = const(11)
+_FENCED = const(11)  # there are soft limits
+_MAX_MOVED = const(12)  # counts that make a distance of 2^29
+_WORDS = const(13)
 
 TIMED_OUT = const(1)  # the one reason that does not latch
 WATCHDOG_FAULT = const(8)
+_GROUP_FAULT = const(11)
 
 # Shared with other modules. The compiler inlines only a module's own constants, so they are
 # repeated here, and a test keeps them equal.
@@ -44,13 +48,15 @@ _OFF = const(1 << 20)
 _BRAKE = const(2 << 20)
 
 _PID_SHIFT = const(6)  # from speeds to the PID's inputs
-_EXTRAS_RECORD = const(0)
+_EXTRAS_RECORD = const(0)  # stages that are loaded later, and so kept in a list
+_EXTRAS_SERVO = const(1)
+_EXTRAS_GROUP = const(2)
 _PARTS_DRIVE = const(11)
 
 
 @micropython.viper
 def tick(parts: object, ticks: int, lateness: int) -> object:
-    """encoder -> speed estimate -> reference -> PID -> guards -> bridge -> recorder
+    """encoder -> speed -> [trajectory] -> reference -> PID -> guards -> bridge -> [recorder]
 
     Every stage arrives in one tuple, since a look-up by name costs more than most stages do.
     """
@@ -72,20 +78,34 @@ def tick(parts: object, ticks: int, lateness: int) -> object:
         if mode == DUTY:
             duty = state[_COMMAND]
             wanted = duty << 2
+            if state[_FENCED]:
+                steer, fence, path = extras[_EXTRAS_SERVO]
+                fence(path, words)
         else:
+            feedforward = 0
+            if mode == POSITION:
+                if moved > state[_MAX_MOVED] or moved + state[_MAX_MOVED] < 0:
+                    moved = state[_MAX_MOVED] if moved > 0 else 0 - state[_MAX_MOVED]
+                steer, fence, path = extras[_EXTRAS_SERVO]
+                feedforward = int(steer(path, words, shaper, pid._state, moved, ticks))
             wanted = int(follow(shaper, ticks))
             state[SETPOINT] = wanted
-            feedforward = ptr32(shaper)[_FEEDFORWARD]
+            # A push from the position loop does the nudge's job.
+            setpoint = wanted if feedforward else wanted + ptr32(guard)[_NUDGE]
+            feedforward += ptr32(shaper)[_FEEDFORWARD]
             state[FED_FORWARD] = feedforward
-            setpoint = wanted + ptr32(guard)[_NUDGE]
             duty = int(step(pid, setpoint << _PID_SHIFT, measured << _PID_SHIFT, feedforward))
         # A fault is already there if it came between a command's check and its commit.
         if state[FAULT] <= TIMED_OUT:
             state[FAULT] = int(watch(guard, moved, measured, wanted, duty, ticks))
         if state[FAULT]:
             state[MODE] = OFF
+            halt_other, others = extras[_EXTRAS_GROUP]
+            for other in others:
+                halt_other(other, TIMED_OUT if state[FAULT] == TIMED_OUT else _GROUP_FAULT)
+        if state[MODE] < DUTY:
             state[APPLIED] = 0
-            drive(bridge, _OFF)
+            drive(bridge, _BRAKE if state[MODE] == BRAKE else _OFF)
         else:
             state[APPLIED] = duty
             drive(bridge, duty)
@@ -128,11 +148,15 @@ class Axis:
         self.state = block(_WORDS)
         self._shaper = reference.create()
         self._guard = guards.create()
-        self._extras: list[Any] = [None]
+        self._extras: list[Any] = [None, None, (halt, ())]
+        self._observer = speed.create(units)
+        self.state[_MAX_MOVED] = (1 << 29) // units.per_count
+        self._profile_smoothing_s = 0.0
+        self._linked: list[Axis] = []
         self.parts = (
             self.state,
             encoder.read, encoder.state,
-            speed.estimate, speed.create(units),
+            speed.estimate, self._observer,
             reference.follow, self._shaper,
             PID.step, pid,
             guards.watch, self._guard,
@@ -140,18 +164,42 @@ class Axis:
             self._extras,
         )  # fmt: skip
 
-    def configure(self, settings: "dict[str, Any]", new_feedforward: bool) -> None:
-        lag_s = speed.lags_s(self.units)[0]
-        edits = [
-            reference.configure(self._shaper, self.units, settings, lag_s),
-            guards.configure(self._guard, self.units, settings),
+    def settings_edits(self, settings: "dict[str, Any]", new_feedforward: bool) -> "list[Edit]":
+        units = self.units
+        # What differs between speed control and position control, in that order.
+        self._by_mode = [
+            [
+                reference.configure(
+                    self._shaper, units, settings, speed.lags_s(units)[0], smoothing_s
+                ),
+                speed.allow_slow(self._observer, allow_slow),
+            ]
+            for smoothing_s, allow_slow in (
+                (settings["smoothing"], True),
+                (self._profile_smoothing_s, False),
+            )
+        ]
+        edits = self._by_mode[self.state[MODE] == POSITION] + [
+            guards.configure(self._guard, units, settings)
         ]
         if self.state[MODE] == DUTY:
             most = round(settings["max_duty"] * (1 << 15))
             edits.append(edit(self.state, _COMMAND, min(most, max(-most, self.state[_COMMAND]))))
         elif new_feedforward and self.state[MODE] > DUTY:
             edits += self.pid._take_over(self.state[APPLIED])
-        self.ticker.commit(edits)
+        return edits
+
+    def attach_servo(self, steer: "Any", fence: "Any", path: "Block", smoothing_s: float) -> None:
+        self._extras[_EXTRAS_SERVO] = steer, fence, path
+        self._profile_smoothing_s = smoothing_s
+
+    def fence_edit(self, fenced: bool) -> "Edit":
+        return edit(self.state, _FENCED, int(fenced))
+
+    def link(self, others: "list[Axis]") -> None:
+        """From now on, a fault here stops those too."""
+        self._linked += [other for other in others if other not in self._linked]
+        self._extras[_EXTRAS_GROUP] = halt, [other.parts for other in self._linked]
 
     def tolerate_faults(self) -> None:
         self.ticker.commit([guards.tolerate(self._guard)])
@@ -166,20 +214,33 @@ class Axis:
     def driven(self) -> bool:
         return self.state[MODE] >= DUTY
 
+    def fastest(self) -> int:
+        """An upper bound on the speed that a new command starts from."""
+        asked = reference.fastest(self._shaper) if self.state[MODE] > DUTY else 0
+        return max(asked, abs(self.state[MEASURED]))
+
     def _mode_edits(self, mode: int) -> "list[Edit]":
-        guard = (guards.heard if self.driven() else guards.forget)(self._guard)
-        return [guard, edit(self.state, MODE, mode)]
+        state = self.state
+        before = state[MODE]
+        edits = [
+            (guards.heard if before >= DUTY else guards.forget)(self._guard),
+            edit(state, MODE, mode),
+        ]
+        if mode != before:
+            edits += self._by_mode[mode == POSITION]
+        if mode > DUTY >= before:
+            edits.append(reference.start(self._shaper, state[MEASURED]))
+            edits += self.pid._take_over(state[APPLIED] if before == DUTY else None)
+        return edits
 
     def duty_edits(self, duty: float) -> "list[Edit]":
         return self._mode_edits(DUTY) + [edit(self.state, _COMMAND, duty)]
 
     def speed_edits(self, target: float) -> "list[Edit]":
-        state = self.state
-        edits = self._mode_edits(SPEED) + [reference.aim(self._shaper, target)]
-        if state[MODE] <= DUTY:
-            edits.append(reference.start(self._shaper, state[MEASURED]))
-            edits += self.pid._take_over(state[APPLIED] if state[MODE] == DUTY else None)
-        return edits
+        return self._mode_edits(SPEED) + [reference.aim(self._shaper, target)]
+
+    def position_edits(self) -> "list[Edit]":
+        return self._mode_edits(POSITION)
 
     def record_edits(self, kernel: "Any", recording: "Block") -> "list[Edit]":
         self.end_recording()
@@ -190,14 +251,13 @@ class Axis:
         self.state[_RECORDING] = 0
         self._extras[_EXTRAS_RECORD] = None
 
-    def snapshot(self) -> "Block":
-        copy = block(_WORDS)
-        self.ticker.commit([(copy, 0, self.state)])
-        return copy
-
     def counts(self) -> int:
-        state = self.snapshot()
-        return (state[_COUNTS_HIGH] << 24) + state[COUNTS_LOW]
+        state = self.state
+        while True:  # read again if a tick carried in between
+            high = state[_COUNTS_HIGH]
+            low = state[COUNTS_LOW]
+            if high == state[_COUNTS_HIGH]:
+                return (high << 24) + low
 
 
 def create_pid(units: "Units") -> PID:

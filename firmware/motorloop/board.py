@@ -3,6 +3,7 @@
 import motorloop.axis as axis
 import motorloop.hardware as hardware
 from motorloop.hardware.ticker import Ticker
+from motorloop.wiring import check_together
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,9 +32,7 @@ class Board:
     def make_room(self, wiring: "dict[str, Any]") -> None:
         """Close the motors that hold any of these pins, if the rest can share the board."""
         replaced = [old for old in self.motors if set(old._wiring["pins"]) & set(wiring["pins"])]
-        for old in self.motors:
-            if old not in replaced and old.rate != wiring["rate"]:
-                raise ValueError(f"motors share one timer: rate must be {old.rate}")
+        check_together([old._wiring for old in self.motors if old not in replaced], wiring)
         for old in replaced:
             old.close()
 
@@ -62,11 +61,11 @@ class Board:
 
     def rest_if_idle(self) -> None:
         if not self.driven():
-            self.ticker.between_ticks(self.ticker.supervisor.rest, None)
+            self.ticker.supervisor.rest()
 
     def _before_reset(self) -> None:
         # The heap is locked here.
         self.ticker.stop()
         for motor in self.motors:
             motor._axis.bridge.close()
-        self.ticker.supervisor.rest(None)
+        self.ticker.supervisor.rest()

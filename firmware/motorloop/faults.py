@@ -28,6 +28,13 @@ _FAULTS = (
         "the board hung while driving, and was restarted. Check for code that masks interrupts "
         "or writes to flash",
     ),
+    ("limit", "duty() drove the shaft past a soft limit. Use speed() or a move, or widen limits"),
+    (
+        "unfinished",
+        "the move could not reach its target. Check the load, max_duty and the gains "
+        "(position_kp), or raise tolerance",
+    ),
+    ("group", "another motor in its Group had a fault. See that motor's status()"),
 )
 
 

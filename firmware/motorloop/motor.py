@@ -13,6 +13,7 @@ from motorloop.hardware.bridge import Bridge
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Awaitable
     from typing import Any
 
     from motorloop.control.compat import Edit
@@ -57,7 +58,9 @@ class Motor:
         shared.make_room(wired)
         counter = chip.Encoder(wired["encoder"], invert_encoder)
         self._axis: axis.Axis = axis.Axis(shared.ticker, units, pid, counter, Bridge(chip, wired))
-        self._axis.configure(self._settings, False)
+        self._origin = 0  # the count at zero degrees
+        self._mover: Any = None
+        self._set({})
         shared.add(self)
         if _exists(chip.SETTINGS_FILE):
             _load("storage").load(self, chip.SETTINGS_FILE)
@@ -74,16 +77,67 @@ class Motor:
         most = self._settings["max_duty"]
         self._command(self._axis.duty_edits(number("duty", duty, -most, most) * FULL_DUTY))
 
+    def move_to(
+        self,
+        degrees: float,
+        wait: bool = True,
+        *,
+        rpm: "float | None" = None,
+        acceleration: "float | None" = None,
+        then: str = "hold",
+    ) -> None:
+        """Move to a position, and `then` "hold", "brake" or "coast"."""
+        servo = self._servo()
+        servo.move(servo.at(degrees), wait, then, servo.pace(rpm, acceleration))
+
+    def move_by(
+        self,
+        degrees: float,
+        wait: bool = True,
+        *,
+        rpm: "float | None" = None,
+        acceleration: "float | None" = None,
+        then: str = "hold",
+    ) -> None:
+        """Move on from the last move's target, or from here if the last command was no move."""
+        servo = self._servo()
+        servo.move(servo.by(degrees), wait, then, servo.pace(rpm, acceleration))
+
+    def hold(self) -> None:
+        """Hold the present position."""
+        self._servo().hold()
+
+    def until_done(self) -> "Awaitable[None]":
+        """`await` this for the end of a move."""
+        return _load("servo").until_done([self._servo()])
+
+    def zero(self) -> None:
+        """Call the present position zero degrees."""
+        self._servo().zero()
+
+    def home(
+        self,
+        rpm: "float | None" = None,
+        *,
+        duty: "float | None" = None,
+        switch: "Any" = None,
+        timeout: float = 10,
+    ) -> None:
+        """Turn at a limited duty until a switch closes or the shaft meets a stop. Zero there."""
+        _load("homing").run(self, rpm, duty, switch, timeout)
+
     def stop(self) -> None:
         """Switch the bridge off. The motor coasts."""
         if self in self._board.motors:
             self._axis.release(axis.OFF)
+            self._end_move()
             self._board.rest_if_idle()
 
     def brake(self) -> None:
         """Short the winding, which stops the motor quickly but does not hold it."""
         if self in self._board.motors:
             self._axis.release(axis.BRAKE)
+            self._end_move()
             self._board.rest_if_idle()
 
     def gains(self, **gains: float) -> None:
@@ -100,9 +154,11 @@ class Motor:
         self._set({"spline": on})
         return None
 
-    def step(self, rpm: float, seconds: float = 1.0) -> None:
-        """Step to a speed, stop, and print a plot of the response with its figures."""
-        _console("step_test").run(self, rpm, seconds)
+    def step(
+        self, rpm: "float | None" = None, seconds: float = 1.0, *, degrees: "float | None" = None
+    ) -> None:
+        """Step to a speed, or move by `degrees`, and print a plot and figures."""
+        _console("step_test").run(self, rpm, seconds, degrees)
 
     def stream(self, rate: float = 20, seconds: "float | None" = None) -> None:
         """Print lines for a serial plotter. Ctrl-C ends them and stops the motor."""
@@ -153,6 +209,11 @@ class Motor:
             self._axis.state[axis.MEASURED] = 0
 
     @property
+    def done(self) -> bool:
+        """Whether no move is under way. Raises if the move has failed."""
+        return self._servo().done()
+
+    @property
     def fault(self) -> "str | None":
         code = self._axis.state[axis.FAULT]
         return _load("faults").name(code) if code > axis.TIMED_OUT else None
@@ -163,7 +224,7 @@ class Motor:
 
     @property
     def counts(self) -> int:
-        return self._axis.counts()
+        return self._axis.counts() - self._origin
 
     @property
     def degrees(self) -> float:
@@ -181,6 +242,17 @@ class Motor:
     def _command(self, edits: "list[Edit]") -> None:
         self._ready()
         self._board.drive(edits)
+        self._end_move()
+
+    def _end_move(self) -> None:
+        if self._mover:
+            self._mover.end_move()
+
+    def _servo(self) -> "Any":
+        if not self._mover:
+            self._mover = _load("servo").Servo(self)
+            self._set({})
+        return self._mover
 
     def _wait(self, milliseconds: int) -> None:
         """For blocking commands: sleep, keep the timeout at bay, and raise on a fault."""
@@ -194,17 +266,26 @@ class Motor:
 
     def _speed_edits(self, rpm: float) -> "list[Edit]":
         units = self._units
-        return self._axis.speed_edits(
-            number("rpm", rpm, -units.max_rpm, units.max_rpm) * units.per_rpm
-        )
+        number("rpm", rpm, -units.max_rpm, units.max_rpm)
+        if self._settings["limits"]:
+            return self._mover.cruise_edits(rpm)
+        return self._axis.speed_edits(rpm * units.per_rpm)
 
     def _base_settings(self) -> "dict[str, Any]":
         return settings.merge(settings.defaults(self._units), self._given)
 
     def _set(self, changes: "dict[str, Any]") -> None:
         merged = settings.merge(self._settings, changes)
+        if merged["limits"] != self._settings["limits"]:
+            self._servo().require_rest("changing limits")
         settings.apply(merged, self._units, self._axis.pid)
-        self._axis.configure(merged, "kf" in changes or "friction" in changes)
+        if merged["limits"] and not self._mover:
+            self._mover = _load("servo").Servo(self)
+        new_feedforward = any(merged[name] != self._settings[name] for name in ("kf", "friction"))
+        edits = self._axis.settings_edits(merged, new_feedforward)
+        if self._mover:
+            edits += self._mover.settings_edits(merged)
+        self._board.ticker.commit(edits)
         self._settings = merged
 
     def __getattr__(self, name: str) -> "Any":

@@ -1,6 +1,6 @@
 """A motor's settings: their defaults, and what is allowed."""
 
-from motorloop.control.checks import flag, number
+from motorloop.control.checks import flag, interval, number
 from motorloop.control.speed import lags_s
 
 TYPE_CHECKING = False
@@ -20,6 +20,10 @@ def defaults(units: "Units") -> "dict[str, Any]":
         "ki": min(25, 0.45 / lag_s) / max_rpm,
         "kd": 0,
         "kf": 1 / max_rpm,
+        "position_kp": min(14, 0.24 / lag_s),
+        "tolerance": int(units.top_counts_per_s / 15000) * 360 / units.counts_per_rev,
+        "move_rpm": 0.7 * max_rpm,
+        "limits": None,
         "d_filter": 0.01,
         "spline": False,
         "tau": 0.03,
@@ -49,6 +53,9 @@ def apply(settings: "dict[str, Any]", units: "Units", pid: "PID") -> None:
     max_rpm = units.max_rpm
     for name, low, high in (
         ("kf", 0, 3.9 / max_rpm),
+        ("position_kp", 0.1, min(0.5 / units.period_s, units.top_counts_per_s / 16)),
+        ("tolerance", 0, 3600),
+        ("move_rpm", max_rpm / 10000, max_rpm),
         ("tau", 0, 5),
         ("delay", 0, 0.1),
         ("friction", 0, 0.5),
@@ -62,6 +69,8 @@ def apply(settings: "dict[str, Any]", units: "Units", pid: "PID") -> None:
     for name, low, high in (("acceleration", max_rpm / 50, max_rpm * 1e4), ("timeout", 0.02, 3600)):
         if settings[name] is not None:
             number(name + ", unless None,", settings[name], low, high)
+    if settings["limits"] is not None:
+        settings["limits"] = interval("limits", settings["limits"], -1e12, 1e12)
     pid.tune(
         kp=settings["kp"],
         ki=settings["ki"],

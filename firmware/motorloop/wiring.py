@@ -6,6 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+MAX_MOTORS = 4
+
 
 def _pins(name: str, value: "Any", count: int) -> "tuple[int, ...]":
     if not isinstance(value, (tuple, list)) or len(value) != count:
@@ -29,3 +31,18 @@ def check(wiring: "dict[str, Any]") -> "dict[str, Any]":
     for name in ("invert_encoder", "invert_motor", "watchdog"):
         flag(name, wiring[name])
     return wiring
+
+
+def check_together(others: "list[dict[str, Any]]", wiring: "dict[str, Any]") -> None:
+    """Check that a motor can join the others on a board."""
+    if len(others) >= MAX_MOTORS:
+        raise ValueError(f"a board can count {MAX_MOTORS} motors at most; close or remove one")
+    for other in others:
+        if other["rate"] != wiring["rate"]:
+            raise ValueError(f"motors share one timer, so rate must be {other['rate']} for all")
+        for pin in wiring["pwm"]:
+            for taken in other["pwm"]:
+                if pin % 16 == taken % 16:
+                    raise ValueError(f"pwm pins {taken} and {pin} share a PWM channel; move one")
+                if pin % 16 // 2 == taken % 16 // 2 and other["pwm_hz"] != wiring["pwm_hz"]:
+                    raise ValueError(f"pins {taken} and {pin} share a PWM slice; give one pwm_hz")

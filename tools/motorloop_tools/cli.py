@@ -68,7 +68,9 @@ def _step(args: Arguments) -> None:
     from motorloop_tools import step
 
     gains = _given(args, "kp", "ki", "kd")
-    step.run(profiles.load(args.board), args.port, args.rpm, args.seconds, gains, args.out)
+    step.run(
+        profiles.load(args.board), args.port, args.rpm, args.seconds, args.degrees, gains, args.out
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -101,6 +103,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     step.add_argument("rpm", nargs="?", type=_number, help="default: half of max_rpm")
     step.add_argument("--seconds", type=_number, default=1.0, help="default: 1")
+    step.add_argument("--degrees", type=_number, help="make a move of this size, at up to rpm")
     for gain in ("kp", "ki", "kd"):
         step.add_argument(f"--{gain}", type=_number, help="set this gain first")
     return parser

@@ -27,14 +27,14 @@ gains = {gains}
 if gains:
     motor.gains(**gains)
 print('#step')
-step_test.export(motor, {rpm}, {seconds})
+step_test.export(motor, {rpm}, {seconds}, {degrees})
 """
 
 
-def simulate(motor: Motor, rpm: float, seconds: float) -> str:
+def simulate(motor: Motor, rpm: float | None, seconds: float, degrees: float | None = None) -> str:
     """What `step_test.export` prints for a motor on the simulated board."""
     with contextlib.redirect_stdout(io.StringIO()) as printed:
-        step_test.export(motor, rpm, seconds)
+        step_test.export(motor, rpm, seconds, degrees)
     return printed.getvalue()
 
 
@@ -45,8 +45,15 @@ def parse(exported: str) -> tuple[str, str, Any]:
 
 
 def draw(title: str, columns: Any) -> Figure:
-    sheet, (speeds, duties) = plots.figure(title, rows=2)
+    is_move = "position_deg" in columns.dtype.names
+    sheet, (*positions, speeds, duties) = plots.figure(title, rows=4 if is_move else 2)
     time_s = columns["time_s"]
+    if is_move:
+        positions[0].plot(time_s, columns["position_deg"], label="position")
+        positions[0].plot(time_s, columns["reference_deg"], label="reference", **plots.TARGET)
+        positions[0].set_ylabel("degrees")
+        positions[1].plot(time_s, columns["reference_deg"] - columns["position_deg"])
+        positions[1].set_ylabel("following error (degrees)")
     speeds.plot(time_s, columns["speed_rpm"], label="speed")
     speeds.plot(time_s, columns["setpoint_rpm"], label="set point", **plots.TARGET)
     speeds.set_ylabel("rpm")
@@ -63,6 +70,7 @@ def run(
     port: str,
     rpm: float | None,
     seconds: float,
+    degrees: float | None,
     gains: dict[str, float],
     out: Path,
 ) -> None:
@@ -78,13 +86,18 @@ def run(
         with Board(*bench.hookups(profile), settings_file=bench.SETTINGS_FILE):
             try:
                 motor = Motor(**{**profile.motors[0], **gains})
-                exported = simulate(motor, motor.max_rpm / 2 if rpm is None else rpm, seconds)
+                exported = simulate(
+                    motor, motor.max_rpm / 2 if rpm is None else rpm, seconds, degrees
+                )
             except (ValueError, MotorError) as error:
                 raise UserError(str(error)) from None
     else:
         with link.connect(port, soft_reset=False) as board:
             code = _ON_BOARD.format(
-                gains=gains, rpm="motor.max_rpm / 2" if rpm is None else rpm, seconds=seconds
+                gains=gains,
+                rpm="motor.max_rpm / 2" if rpm is None else rpm,
+                seconds=seconds,
+                degrees=degrees,
             )
             exported = board.run(code, extra_s=seconds).partition("#step\n")[2]
     figures, csv, columns = parse(exported)

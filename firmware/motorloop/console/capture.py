@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from motorloop.control.compat import Block, Edit
 
 COLUMNS = ("time_s", "setpoint_rpm", "speed_rpm", "duty", "p", "i", "d", "feedforward")
+MOVE_COLUMNS = COLUMNS + ("reference_deg", "position_deg")
 _MAX_ROWS = 250
 
 
@@ -43,10 +44,15 @@ def record(motor: "Any", edits: "list[Edit]", recording: "Block") -> None:
 
 
 def rows(motor: "Any", recording: "Block") -> "Iterator[tuple[float, ...]]":
-    """The recording as `COLUMNS`."""
+    """The recording as `MOVE_COLUMNS`, with positions from the first row's."""
     units = motor._units
+    per_count_deg = 360 / units.counts_per_rev
+    counts, last = 0, None
     for row in recorder.rows(recording):
         signals = row[1:]
+        if last is not None:
+            counts += (signals[axis.COUNTS_LOW] - last + 0x800000) % 0x1000000 - 0x800000
+        last = signals[axis.COUNTS_LOW]
         yield (
             row[0] * units.period_s,
             signals[axis.SETPOINT] / units.per_rpm,
@@ -56,9 +62,11 @@ def rows(motor: "Any", recording: "Block") -> "Iterator[tuple[float, ...]]":
             row[-2] / FULL_DUTY,
             row[-1] / FULL_DUTY,
             signals[axis.FED_FORWARD] / FULL_DUTY,
+            (counts + signals[axis.FOLLOWING_ERROR] / units.per_count) * per_count_deg,
+            counts * per_count_deg,
         )
 
 
 def column(motor: "Any", recording: "Block", name: str) -> "array[float]":
-    index = COLUMNS.index(name)
+    index = MOVE_COLUMNS.index(name)
     return array("f", (row[index] for row in rows(motor, recording)))

@@ -4,25 +4,29 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_READINGS = ("rpm", "counts", "degrees", "fault")
+_READINGS = ("rpm", "counts", "degrees", "done", "fault")
 
 
 def show() -> None:
     print("""\
 motor.speed(120)         hold a speed, in rpm of the output shaft
+motor.move_to(90)        go to a position, in degrees; also move_by(), hold()
+    wait=False, rpm=, acceleration=, then="brake";  await motor.until_done()
+motor.home()             find a stop or switch=PIN, and zero(), which is here
 motor.duty(0.4)          drive in open loop, -1 to 1
 motor.stop()             switch off and coast; brake() shorts the winding
-motor.step(120)          step test: a plot, rise, overshoot and settling
-motor.stream()           lines for a serial plotter, until Ctrl-C
-motor.gains(kp=0.008)    set kp, ki, kd or kf (duty per rpm); gains() shows them
-motor.spline(True)       use the spline error
 motor.check()            turn gently, and find wiring mistakes
+motor.step(120)          step test, with a plot; or step(degrees=90)
+motor.stream()           lines for a serial plotter, until Ctrl-C
+motor.gains(kp=0.008)    set kp, ki, kd, kf or position_kp; gains() shows them
+motor.spline(True)       use the spline error
 motor.status()           mode, fault, speed, settings and timing
 motor.clear()            allow motion again after a fault
 motor.save()             keep the settings; defaults() goes back
 motor.close()            give up the pins
-Read:    motor.rpm  .degrees  .counts  .fault
-Assign:  motor.kp  .ki  .kd  .kf  .acceleration (rpm/s)  .max_duty  .timeout (s)""")
+Read:    motor.rpm  .degrees  .counts  .done  .fault
+Assign:  motor.kp  .acceleration (rpm/s)  .max_duty  .limits  .timeout (s)
+         and the other settings that status() shows""")
 
 
 def cannot_assign(motor: "Any", name: str, value: object) -> str:

@@ -7,7 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-MODES = ("off", "brake", "duty", "speed")
+MODES = ("off", "brake", "duty", "speed", "position")
 
 
 def _keywords(motor: "Any", names: str) -> str:
@@ -26,11 +26,11 @@ def describe(motor: "Any") -> str:
 
 
 def gains(motor: "Any") -> None:
-    print(_keywords(motor, "kp ki kd kf"))
+    print(_keywords(motor, "kp ki kd kf position_kp"))
 
 
 def status(motor: "Any") -> None:
-    state = motor._axis.snapshot()
+    state = motor._axis.state[:]
     per_rpm = motor._units.per_rpm
     overruns, busy_us, period_us = motor._axis.ticker.timing()
     aim = (
@@ -42,9 +42,10 @@ def status(motor: "Any") -> None:
     print(f"speed     {state[axis.MEASURED] / per_rpm:.1f} rpm{aim}")
     print(f"position  {motor.degrees:.1f} degrees, {motor.counts} counts")
     print(f"duty      {state[axis.APPLIED] / FULL_DUTY:.3f}")
-    print(f"gains     {_keywords(motor, 'kp ki kd kf')}, spline={motor.spline()}")
+    print(f"gains     {_keywords(motor, 'kp ki kd kf position_kp')}, spline={motor.spline()}")
     print(f"model     {_keywords(motor, 'tau delay friction smoothing')}")
     print(f"limits    {_keywords(motor, 'max_rpm max_duty acceleration')}")
+    print(f"moves     {_keywords(motor, 'move_rpm tolerance limits')}")
     print(f"guards    {_keywords(motor, 'stall_time stall_duty overspeed_rpm timeout')}")
     print(
         f"timing    {motor.rate} Hz, {overruns} overruns, "

@@ -10,17 +10,21 @@ if TYPE_CHECKING:
 
 
 def _line(motor: "Any") -> str:
-    state = motor._axis.snapshot()
+    state = motor._axis.state[:]
     per_rpm = motor._units.per_rpm
     setpoint, (p, i, d) = 0, (0, 0, 0)
     if state[axis.MODE] > axis.DUTY:
         setpoint, (p, i, d) = state[axis.SETPOINT], motor._axis.pid.terms
     # Duties are in percent, so that they show on the same axis as rpm.
-    return (
+    line = (
         f"setpoint:{setpoint / per_rpm:.1f},speed:{state[axis.MEASURED] / per_rpm:.1f},"
         f"duty:{state[axis.APPLIED] * 100 / FULL_DUTY:.1f},"
         f"P:{p * 100:.1f},I:{i * 100:.1f},D:{d * 100:.1f}"
     )
+    if state[axis.MODE] != axis.POSITION:
+        return line
+    error = state[axis.FOLLOWING_ERROR] / motor._units.per_count * 360 / motor.counts_per_rev
+    return f"{line},degrees:{motor.degrees:.1f},error:{error:.2f}"
 
 
 def run(motor: "Any", rate: float, seconds: "float | None") -> None:

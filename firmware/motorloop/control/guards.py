@@ -62,7 +62,7 @@ def watch(state: ptr32, moved: int, speed: int, wanted: int, duty: int, ticks: i
         state[_TRAVEL] = moved
         asked = state[_ASKED]
         overdue = asked >= state[_OVERDUE_DISTANCE] or asked + state[_OVERDUE_DISTANCE] <= 0
-        if not wanted:
+        if not wanted or (asked and (wanted ^ asked) < 0):
             state[_ASKED] = 0
             state[_NUDGE] = 0
         elif not overdue:

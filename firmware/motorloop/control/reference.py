@@ -23,15 +23,16 @@ _RAMP = const(1)  # speed << 6, so that gentle ramps still move
 _SMOOTH = const(2)  # speed << 12
 _EXPECTED = const(3)  # speed << 12
 _WAIT = const(4)  # stand still for a tick, while the PID takes over the duty
-_TARGET = const(5)
-_ACCELERATION = const(6)  # _RAMP per tick
-_SMOOTH_ALPHA = const(7)  # Q12
-_EXPECTED_ALPHA = const(8)  # Q12
-_PER_SPEED = const(9)  # duty per speed, Q12
-_PER_GAP = const(10)  # duty per speed that the smoothing has yet to cover, Q12
-_MAX_GAP = const(11)  # keeps that product within 2^29
-_FRICTION = const(12)  # duty
-_WORDS = const(13)
+_TRIM = const(5)  # a speed from the position loop, added after the filters
+_TARGET = const(6)  # speed << 6
+_ACCELERATION = const(7)  # _RAMP per tick
+_SMOOTH_ALPHA = const(8)  # Q12
+_EXPECTED_ALPHA = const(9)  # Q12
+_PER_SPEED = const(10)  # duty per speed, Q12
+_PER_GAP = const(11)  # duty per speed that the smoothing has yet to cover, Q12
+_MAX_GAP = const(12)  # keeps that product within 2^29
+_FRICTION = const(13)  # duty
+_WORDS = const(14)
 
 _FRICTION_SHIFT = const(10)  # friction is fully paid from 1/128 of the top speed, not at once
 
@@ -46,7 +47,7 @@ def follow(state: ptr32, ticks: int) -> int:
     gap = 0
     while ticks:
         ramp = state[_RAMP]
-        gap = (state[_TARGET] << 6) - ramp
+        gap = state[_TARGET] - ramp
         if gap:
             most = state[_ACCELERATION]
             if gap > most:
@@ -61,7 +62,7 @@ def follow(state: ptr32, ticks: int) -> int:
         ticks -= 1
     state[_SMOOTH] = smooth
 
-    smooth >>= 12
+    smooth = (smooth >> 12) + state[_TRIM]
     duty = smooth * state[_PER_SPEED]
     if gap:
         most = state[_MAX_GAP]
@@ -78,7 +79,7 @@ def follow(state: ptr32, ticks: int) -> int:
     else:
         duty += (smooth * state[_FRICTION]) >> _FRICTION_SHIFT
     state[_FEEDFORWARD] = duty
-    return state[_EXPECTED] >> 12
+    return (state[_EXPECTED] >> 12) + state[_TRIM]
 
 
 def create() -> "Block":
@@ -92,17 +93,23 @@ def start(state: "Block", speed: int) -> "Edit":
 
 
 def aim(state: "Block", speed: float) -> "Edit":
-    return edit(state, _TARGET, speed)
+    return edit(state, _TRIM, 0, round(speed) << 6)
 
 
-def configure(state: "Block", units: "Units", settings: "dict[str, Any]", lag_s: float) -> "Edit":
+def fastest(state: "Block") -> int:
+    return max(abs(state[_RAMP]) >> 6, abs(state[_SMOOTH]) >> 12)
+
+
+def configure(
+    state: "Block", units: "Units", settings: "dict[str, Any]", lag_s: float, smoothing_s: float
+) -> "Edit":
     """`lag_s` is the lag of the speed estimate."""
     ramp_per_tick = 8 * TOP_SPEED << 6
     if settings["acceleration"]:
         ramp_per_tick = min(
             ramp_per_tick, settings["acceleration"] * units.per_rpm * units.period_s * 64
         )
-    alpha = units.alpha(settings["smoothing"], 4096)
+    alpha = units.alpha(smoothing_s, 4096)
     per_speed = settings["kf"] * FULL_DUTY / units.per_rpm * 4096
     per_gap = per_speed * settings["tau"] / units.period_s * alpha / 4096
     return edit(

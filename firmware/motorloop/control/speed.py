@@ -5,12 +5,12 @@ so the estimate adds up to the distance travelled and a speed loop cannot drift.
 counts are sparse, it changes to the slower bandwidth.
 """
 
-from motorloop.control.blocks import block
+from motorloop.control.blocks import block, edit
 from motorloop.control.compat import const, micropython, ptr32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from motorloop.control.compat import Block
+    from motorloop.control.compat import Block, Edit
     from motorloop.control.units import Units
 
 _FIRST_STAGE = const(0)  # each stage holds a speed << 10
@@ -25,6 +25,7 @@ _CRAWL_SPEED = const(8)  # slow below this, and fast again above 1.5 times as mu
 
 _MAX_STAGE = const(1 << 29)  # four times the top speed
 _MAX_TICKS = const(64)
+_CRAWL = const(1 << 14)  # an eighth of the top speed
 
 
 @micropython.viper
@@ -85,5 +86,10 @@ def create(units: "Units") -> "Block":
     state[_FAST_ALPHA] = units.alpha(fast_s / 2, 1024)
     state[_PER_COUNT] = units.per_count
     state[_MAX_COUNTS] = (_MAX_STAGE >> 10) // units.per_count + 2
-    state[_CRAWL_SPEED] = _MAX_STAGE >> 15  # an eighth of the top speed
+    state[_CRAWL_SPEED] = _CRAWL
     return state
+
+
+def allow_slow(state: "Block", allowed: bool) -> "Edit":
+    """A position loop needs the same short lag at every speed."""
+    return edit(state, _CRAWL_SPEED, _CRAWL if allowed else -1)

@@ -50,12 +50,12 @@ class Supervisor:
                 state[_IDLE_CHECKS] = 0
         feed = running[1]
         if state[_IDLE_CHECKS] > 1:  # not at the first, when a command may be on its way
-            self.rest(None)
+            self.rest()
         elif feed:
             feed()
 
     @micropython.viper
-    def rest(self, _unused: object) -> object:
+    def rest(self) -> object:
         running = self._running
         timer, feed = running
         if feed:

@@ -9,6 +9,13 @@ from motorloop_tools.demo import controller, drive
 def run(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     print("Every figure here is simulated.")
-    for scene in (drive.load, drive.terms, controller.windup, controller.period, controller.camera):
+    for scene in (
+        drive.load,
+        drive.terms,
+        drive.move,
+        controller.windup,
+        controller.period,
+        controller.camera,
+    ):
         print(f"\n{scene.__doc__}", flush=True)
         plots.save(scene(), folder / f"{scene.__name__}.png")

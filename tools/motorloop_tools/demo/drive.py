@@ -45,3 +45,13 @@ def terms() -> Figure:
         share = columns[name]
         print(f"  {name}: peak {max(share, key=abs):+.2f}, at the end {share[-40:].mean():+.2f}")
     return step.draw("Each term's share of the duty", columns)
+
+
+def move() -> Figure:
+    """A move of one turn, with default gains"""
+    with Board(Hookup(Plant())):
+        figures, _, columns = step.parse(step.simulate(Motor(), None, 1.0, degrees=360))
+    error = abs(columns["reference_deg"] - columns["position_deg"])
+    print(f"  {figures}")
+    print(f"  following error: at most {error.max():.1f} degrees, at the end {error[-1]:.1f}")
+    return step.draw("A move of one turn", columns)
