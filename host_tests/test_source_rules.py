@@ -29,6 +29,18 @@ def test_constants_that_two_modules_repeat_are_equal():
         ]
 
 
+def test_the_trajectory_indexes_other_blocks_as_their_owners_do():
+    ours = constants("control/trajectory.py")
+    borrowed = {
+        "axis.py": "SETPOINT MEASURED COUNTS_LOW FOLLOWING_ERROR _COUNTS_HIGH MODE _COMMAND FAULT",
+        "control/reference.py": "_RAMP _SMOOTH _TRIM _TARGET",
+        "control/pid.py": "_I_TERM",
+    }
+    for owner, names in borrowed.items():
+        for name in names.split():
+            assert ours["_" + name.lstrip("_")] == constants(owner)[name]
+
+
 def test_no_kernel_negates_a_variable():
     """Up to MicroPython 1.28, viper's -x and ~x overwrite x."""
     offenders = [

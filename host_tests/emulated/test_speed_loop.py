@@ -54,7 +54,8 @@ def test_step_plots_at_the_prompt(by_hand):
 
 def test_streaming_delays_no_tick_and_ctrl_c_ends_it(by_hand):
     board, _ = by_hand()
-    board.start("motor.speed(100); motor.stream(200)")
+    board.exec("motor.speed(100); time.sleep_ms(2); motor._board.ticker._state[3] = 0")
+    board.start("motor.stream(200)")
     board.run(0.2)
     board.send(b"\x03")
     printed = board.read_until(b"\x04>")
@@ -63,7 +64,7 @@ def test_streaming_delays_no_tick_and_ctrl_c_ends_it(by_hand):
     overruns, period_us = re.search(
         r"(\d+) overruns.* (\d+) us", board.type("motor.status()")
     ).groups()
-    assert int(overruns) == 0 and int(period_us) < 1100
+    assert int(overruns) == 0 and int(period_us) < 1050
 
 
 def test_every_text_command_works_on_micropython(by_hand):

@@ -2,6 +2,7 @@ import re
 import runpy
 import time
 
+import numpy as np
 import pytest
 
 from motorloop_tools.sim.bench import hookup_for
@@ -37,3 +38,25 @@ def test_heater(numbers):
 
 def test_auto_exposure(numbers):
     assert sum(numbers("auto_exposure.py"), []) == pytest.approx([13.15, 5.5], abs=0.1)
+
+
+def test_robot_keeps_its_wheels_within_10_counts(board, numbers):
+    left = hookup_for({**PICO, "invert_motor": True, "invert_encoder": True}, top_rpm=232.5)
+    right = hookup_for({**PICO, "pwm": (4, 5), "encoder": (8, 9)}, top_rpm=267.5, tau_s=0.0575)
+    board.hookups += left, right
+    travel = []
+
+    def sleep_ms(milliseconds):
+        board.run(milliseconds / 1000)
+        travel.append((left.plant.counts, right.plant.counts))
+
+    board.sleep_ms = sleep_ms
+    assert numbers("robot.py") == [[1127, 1547]]
+    # Going straight keeps the difference of the wheels fixed, and turning keeps their sum.
+    lefts, rights = np.array(travel).T
+    first_leg, turn = 500 / (np.pi * 60) * 1200, 700
+    off_course = np.min(
+        [abs(rights - lefts), abs(rights + lefts - 2 * first_leg), abs(rights - lefts - 2 * turn)],
+        axis=0,
+    )
+    assert off_course.max() <= 10

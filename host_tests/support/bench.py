@@ -1,5 +1,7 @@
 """A Motor on the simulated board, judged at the shaft."""
 
+from contextlib import contextmanager
+
 import numpy as np
 
 from motorloop import Motor
@@ -45,3 +47,19 @@ class Bench:
         start = self.plant.degrees
         self.run(seconds)
         return (self.plant.degrees - start) / 6 / seconds
+
+    def error_counts(self, degrees):
+        """How many counts the shaft is past the one nearest to a position."""
+        return self.plant.counts - round(degrees * self.plant.counts_per_rev / 360)
+
+    @contextmanager
+    def watching(self, signal):
+        """Sample a signal every millisecond while a command blocks."""
+        values = []
+
+        def sleep_ms(milliseconds):
+            values.extend(self.trace(milliseconds / 1000, signal))
+
+        self.board.sleep_ms = sleep_ms
+        yield values
+        del self.board.sleep_ms
