@@ -3,7 +3,7 @@
 import motorloop.axis as axis
 import motorloop.hardware as hardware
 from motorloop.hardware.ticker import Ticker
-from motorloop.wiring import check_together
+from motorloop.wiring import clashes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -29,12 +29,9 @@ class Board:
         self.ticker = Ticker(chip, axis.tick, axis.halt)
         self._reset_hook = chip.ResetHook(self._before_reset)
 
-    def make_room(self, wiring: "dict[str, Any]") -> None:
-        """Close the motors that hold any of these pins, if the rest can share the board."""
-        replaced = [old for old in self.motors if set(old._wiring["pins"]) & set(wiring["pins"])]
-        check_together([old._wiring for old in self.motors if old not in replaced], wiring)
-        for old in replaced:
-            old.close()
+    def neighbours(self, wired: "dict[str, Any]") -> "list[Any]":
+        """The motors that a new one would run beside. It replaces those that hold its pins."""
+        return [motor for motor in self.motors if not clashes(wired, motor._wiring)]
 
     def add(self, motor: "Any") -> None:
         if not self.motors:

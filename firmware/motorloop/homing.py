@@ -1,9 +1,10 @@
 """Finds a limit switch or a hard stop, and zeroes there."""
 
 import motorloop.axis as axis
-from motorloop.control.checks import number, whole
+from motorloop.control.checks import number
 from motorloop.control.units import FULL_DUTY
 from motorloop.errors import MotorError
+from motorloop.wiring import pin_number
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -74,9 +75,14 @@ def _to_switch(motor: "Any", search: _Search, rpm: float, pressed: "Callable[[],
 def _switch_reader(motor: "Any", switch: "Any") -> "Callable[[], object]":
     pins = motor._board.chip.Pin
     if isinstance(switch, int):
-        if any(switch in other._wiring["pins"] for other in motor._board.motors):
+        if any(
+            switch in other._wiring["pins"] + other._wiring["enables"]
+            for other in motor._board.motors
+        ):
             raise ValueError(f"switch pin {switch} belongs to a motor; choose another")
-        pin = pins(whole("switch", switch, 0, 48), pins.IN, pins.PULL_UP)
+        pin = pins(
+            pin_number(motor._board.chip.NAME, "switch", switch, False), pins.IN, pins.PULL_UP
+        )
         return lambda: not pin.value()
     # A Pin can be called too, but whether high means pressed would be a guess.
     if not callable(switch) or hasattr(switch, "irq"):

@@ -28,8 +28,11 @@ class Motor:
         encoder: "tuple[int, int]" = (6, 7),
         counts_per_rev: float = 1200,
         max_rpm: float = 250,
-        rate: int = 1000,
+        rate: "int | None" = None,
         *,
+        direction: "Any" = None,
+        enable: "int | None" = None,
+        decay: "str | None" = None,
         pwm_hz: int = 20000,
         invert_encoder: bool = False,
         invert_motor: bool = False,
@@ -39,32 +42,45 @@ class Motor:
         self._board = shared = board.current()
         chip = shared.chip
         self._wiring = wired = wiring.check(
+            chip.NAME,
             {
                 "pwm": pwm,
                 "encoder": encoder,
+                "direction": direction,
+                "enable": enable,
+                "decay": decay,
                 "rate": rate,
                 "pwm_hz": pwm_hz,
                 "invert_encoder": invert_encoder,
                 "invert_motor": invert_motor,
                 "watchdog": watchdog,
-            }
+            },
         )
+        neighbours = shared.neighbours(wired)
+        wiring.fit(chip.NAME, [other._wiring for other in neighbours], wired)
         self._units = units = Units(counts_per_rev, max_rpm, round(1e6 / wired["rate"]))
         self._given = options
         self._settings = self._base_settings()
         pid = axis.create_pid(units)
         settings.apply(self._settings, units, pid)
 
-        shared.make_room(wired)
+        for old in shared.motors[:]:
+            if old not in neighbours:
+                old.close()
         counter = chip.Encoder(wired["encoder"], invert_encoder)
-        self._axis: axis.Axis = axis.Axis(shared.ticker, units, pid, counter, Bridge(chip, wired))
+        try:
+            bridge = Bridge(chip, wired)
+        except RuntimeError as error:
+            counter.close()
+            raise MotorError(f"{error}; release a PWM that other code holds")
+        self._axis: axis.Axis = axis.Axis(shared.ticker, units, pid, counter, bridge)
         self._origin = 0  # the count at zero degrees
         self._mover: Any = None
         self._set({})
         shared.add(self)
         if _exists(chip.SETTINGS_FILE):
             _load("storage").load(self, chip.SETTINGS_FILE)
-        if shared.ticker.supervisor.watchdog.tripped():
+        if watchdog and shared.ticker.supervisor.watchdog.tripped():
             self._axis.state[axis.FAULT] = axis.WATCHDOG_FAULT
             print("motorloop:", self._explain_fault())
 
@@ -294,7 +310,7 @@ class Motor:
                 return self._settings[name]
             if name in ("counts_per_rev", "max_rpm"):
                 return getattr(self._units, name)
-            if name in self._wiring and name != "pins":
+            if name in self._wiring and name not in ("pins", "pwm_pins", "inputs", "enables"):
                 return self._wiring[name]
         raise AttributeError(f"a Motor has no {name}; see motor.help()")
 

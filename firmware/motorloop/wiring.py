@@ -6,43 +6,108 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-MAX_MOTORS = 4
+_MAX_MOTORS = 4
 
 
-def _pins(name: str, value: "Any", count: int) -> "tuple[int, ...]":
-    if not isinstance(value, (tuple, list)) or len(value) != count:
-        raise ValueError(f"{name} must be {count} pin numbers, such as (2, 3), not {repr(value)}")
-    return tuple(whole(name + " pin", pin, 0, 29) for pin in value)
+def _last_pin(chip: str) -> int:
+    return 29 if chip[0] == "r" else 39 if chip == "esp32" else 48
 
 
-def check(wiring: "dict[str, Any]") -> "dict[str, Any]":
-    """Return the wiring with every pin option as a tuple, and `pins` for them all."""
-    wiring = dict(wiring)
-    wiring["pwm"] = pwm = _pins("pwm", wiring["pwm"], 2)
-    wiring["encoder"] = _pins("encoder", wiring["encoder"], 2)
-    wiring["pins"] = pins = pwm + wiring["encoder"]
-    for pin in pins:
-        if pins.count(pin) > 1:
-            raise ValueError(f"pin {pin} is used twice; give pwm and encoder pins of their own")
-    if pwm[0] % 16 == pwm[1] % 16:
-        raise ValueError(f"pwm pins {pwm[0]} and {pwm[1]} share a PWM channel; move one of them")
-    wiring["pwm_hz"] = whole("pwm_hz", wiring["pwm_hz"], 100, 100000)
-    wiring["rate"] = whole("rate", wiring["rate"], 50, 10000)
+def _rates(chip: str, motors: int) -> "tuple[int, int]":
+    """The default rate, and the highest with this many motors."""
+    return (1000, 10000 // motors) if chip[0] == "r" else (250, min(1000, 2000 // motors))
+
+
+def _trouble(chip: str, pin: int, output: bool) -> "str | None":
+    if chip == "esp32":
+        if pin in (20, 24, 28, 29, 30, 31):
+            return "does not exist"
+        if 6 <= pin <= 11 or pin in (16, 17):
+            return "belongs to the flash memory"
+        if pin in (1, 3):
+            return "carries the REPL"
+        if output and pin >= 34:
+            return "is input only"
+    elif chip == "esp32s3":
+        if 22 <= pin <= 25:
+            return "does not exist"
+        if 26 <= pin <= 32:
+            return "belongs to the flash memory"
+        if pin in (19, 20, 43, 44):
+            return "carries the REPL"
+    return None
+
+
+def pin_number(chip: str, name: str, value: "Any", output: bool) -> int:
+    pin = whole(name + " pin", value, 0, _last_pin(chip))
+    trouble = _trouble(chip, pin, output)
+    if trouble:
+        raise ValueError(f"{name} pin {pin} {trouble} on the {chip}; choose another")
+    return pin
+
+
+def check(chip: str, given: "dict[str, Any]") -> "dict[str, Any]":
+    """Return the wiring with its defaults filled in, and its pins gathered in tuples:
+
+    `inputs` of the bridge, the motor's own `pins`, and `enables`, which motors may share.
+    """
+    wiring, found = dict(given), {}
+    for name in ("pwm", "direction", "enable", "encoder"):
+        value = given[name]
+        values = value if isinstance(value, (tuple, list)) else () if value is None else (value,)
+        pins = found[name] = tuple(pin_number(chip, name, v, name != "encoder") for v in values)
+        wiring[name] = pins if len(pins) > 1 else pins[0] if pins else None
+    pwm = wiring["pwm_pins"] = found["pwm"]
+    if (len(pwm), len(found["direction"])) not in ((2, 0), (1, 1), (1, 2)):
+        raise ValueError("pwm must be two pins, or one pin with one or two direction pins")
+    if len(found["encoder"]) != 2 or len(found["enable"]) > 1:
+        raise ValueError("encoder must be two pins, and enable one pin or None")
+    wiring["inputs"] = pwm + found["direction"]
+    wiring["pins"] = wiring["inputs"] + found["encoder"]
+    wiring["enables"] = found["enable"]
+    for pin in wiring["pins"]:
+        if (wiring["pins"] + found["enable"]).count(pin) > 1:
+            users = " and ".join(name for name in sorted(found) if pin in found[name])
+            raise ValueError(f"pin {pin} is used twice, by {users}; give each a pin of its own")
+
+    if found["direction"] and given["decay"] is not None:
+        raise ValueError("decay is fixed by a driver with direction pins; leave it out")
+    if given["decay"] not in (None, "slow", "fast"):
+        raise ValueError(f"decay must be 'slow' or 'fast', not {repr(given['decay'])}")
     for name in ("invert_encoder", "invert_motor", "watchdog"):
-        flag(name, wiring[name])
+        flag(name, given[name])
     return wiring
 
 
-def check_together(others: "list[dict[str, Any]]", wiring: "dict[str, Any]") -> None:
-    """Check that a motor can join the others on a board."""
-    if len(others) >= MAX_MOTORS:
-        raise ValueError(f"a board can count {MAX_MOTORS} motors at most; close or remove one")
-    for other in others:
-        if other["rate"] != wiring["rate"]:
+def fit(chip: str, others: "list[dict[str, Any]]", wiring: "dict[str, Any]") -> None:
+    """Check that a motor can join the others on a board, and settle its rate."""
+    if len(others) >= _MAX_MOTORS:
+        raise ValueError(f"a board can count {_MAX_MOTORS} motors at most; close or remove one")
+    usual, most = _rates(chip, len(others) + 1)
+    if wiring["rate"] is None:
+        wiring["rate"] = others[0]["rate"] if others else usual
+    name = f"rate, with {len(others) + 1} motors," if others else "rate"
+    rate = wiring["rate"] = whole(name, wiring["rate"], 50, most)
+    # A reversal waits one tick for the PWM to reach zero.
+    wiring["pwm_hz"] = whole("pwm_hz", wiring["pwm_hz"], 2 * rate, 100000)
+
+    taken: list[tuple[int, int]] = []
+    for other in others + [wiring]:
+        if other["rate"] != rate:
             raise ValueError(f"motors share one timer, so rate must be {other['rate']} for all")
-        for pin in wiring["pwm"]:
-            for taken in other["pwm"]:
-                if pin % 16 == taken % 16:
-                    raise ValueError(f"pwm pins {taken} and {pin} share a PWM channel; move one")
-                if pin % 16 // 2 == taken % 16 // 2 and other["pwm_hz"] != wiring["pwm_hz"]:
-                    raise ValueError(f"pins {taken} and {pin} share a PWM slice; give one pwm_hz")
+        for pin in other["pwm_pins"]:
+            for earlier, pwm_hz in taken if chip[0] == "r" else ():
+                if pin % 16 == earlier % 16:
+                    raise ValueError(f"pwm pins {earlier} and {pin} share a PWM channel; move one")
+                if pin % 16 // 2 == earlier % 16 // 2 and other["pwm_hz"] != pwm_hz:
+                    raise ValueError(f"pwm pins {earlier} and {pin} share a slice; give one pwm_hz")
+            taken.append((pin, other["pwm_hz"]))
+
+
+def clashes(one: "dict[str, Any]", other: "dict[str, Any]") -> "list[int]":
+    """The pins that two motors both want, and cannot share."""
+    return [
+        pin
+        for pin in one["pins"] + one["enables"]
+        if pin in other["pins"] or (pin in other["enables"] and pin in one["pins"])
+    ]

@@ -19,8 +19,9 @@ def _keywords(motor: "Any", names: str) -> str:
 
 
 def describe(motor: "Any") -> str:
+    pins = " ".join(name for name in ("direction", "enable") if getattr(motor, name) is not None)
     return (
-        f"Motor({_keywords(motor, 'pwm encoder')}, counts_per_rev={motor.counts_per_rev}, "
+        f"Motor({_keywords(motor, 'pwm encoder ' + pins)}, counts_per_rev={motor.counts_per_rev}, "
         f"{_keywords(motor, 'max_rpm rate')})"
     )
 

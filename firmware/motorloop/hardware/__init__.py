@@ -1,6 +1,6 @@
 """Private. The only code that touches the chip.
 
-A chip is a module such as `rp2_chip`, or the simulator's object with the same names.
+A chip is a module, `rp2_chip` or `esp32_chip`, or the simulator's object with the same names.
 """
 
 import sys
@@ -15,14 +15,12 @@ chip: "Any" = None
 def find_chip() -> "Any":
     global chip
     if chip is None:
-        if sys.platform != "rp2":
+        if sys.platform not in ("rp2", "esp32"):
             from motorloop.errors import MotorError
 
             raise MotorError(
-                f"Motor needs an RP2040, not {sys.platform}; "
+                f"Motor needs an RP2040, RP2350 or ESP32, not {sys.platform}; "
                 "for a simulated one, run: motorloop repl --port sim"
             )
-        from motorloop.hardware import rp2_chip
-
-        chip = rp2_chip
+        chip = __import__(f"motorloop.hardware.{sys.platform}_chip", None, None, ("NAME",))
     return chip

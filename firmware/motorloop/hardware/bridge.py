@@ -1,4 +1,4 @@
-"""An H-bridge on two PWM pins."""
+"""An H-bridge. The usual wiring, two PWM pins, is here; the others load only if they are used."""
 
 from motorloop.control.blocks import block
 from motorloop.control.compat import const, micropython, ptr32
@@ -15,30 +15,37 @@ _HIGH = const(65535)
 
 _FIRST = const(0)  # the level last written to each pin
 _SECOND = const(1)
+_FAST_DECAY = const(2)
 
 
 @micropython.viper
 def _drive(parts: object, duty: int) -> object:
-    """Slow decay: the bridge brakes between pulses, which makes speed proportional to duty."""
+    """Slow decay brakes between pulses, and speed is proportional to duty. Fast decay coasts."""
     levels, set_first, set_second = parts
     state = ptr32(levels)
+    # The two writes are apart in time, and what lies between must not drive the wrong way. So a
+    # reversal passes through the decay state, and a stop keeps the old direction to the last.
+    order = duty
     first = _HIGH
     second = _HIGH
-    if duty >= _OFF:
-        if duty == _OFF:
+    if duty >= _OFF or not duty:
+        order = state[_FIRST] - state[_SECOND]
+        if duty == _OFF or (not duty and state[_FAST_DECAY]):
             first = 0
             second = 0
-    elif duty > 0:
-        second -= (duty << 1) - (duty >> 15)
-    elif duty < 0:
-        duty = 0 - duty
-        first -= (duty << 1) - (duty >> 15)
+            order = 0 - order
+    else:
+        if duty > 0:
+            second -= (duty << 1) - (duty >> 15)
+        else:
+            duty = 0 - duty
+            first -= (duty << 1) - (duty >> 15)
+        if state[_FAST_DECAY]:
+            duty = first
+            first = _HIGH - second
+            second = _HIGH - duty
+            order = 0 - order
 
-    # The two writes are apart in time. Raising the higher pin first makes a reversal pass through
-    # braking, and lowering the lower pin first keeps a stop from passing through reverse.
-    order = first - second
-    if not order:
-        order = state[_SECOND] - state[_FIRST]
     if order > 0 and first != state[_FIRST]:
         set_first(first)
         state[_FIRST] = first
@@ -51,19 +58,45 @@ def _drive(parts: object, duty: int) -> object:
 
 
 class Bridge:
+    """`drive(parts, duty)` is a viper function, for a duty, _OFF or _BRAKE."""
+
     def __init__(self, chip: "Any", wiring: "dict[str, Any]") -> None:
         self._chip = chip
-        self.pins = wiring["pwm"]
-        self._outputs = [
-            chip.PWM(chip.Pin(pin), freq=wiring["pwm_hz"], duty_u16=0) for pin in self.pins
-        ]
+        self._inputs = wiring["inputs"]
+        self._outputs = []
+        self.drive: Any = None
+        self.parts: Any = None
+        pins = [chip.Pin(number, chip.Pin.OUT, value=0) for number in self._inputs]
+        try:
+            for pin in pins[: len(wiring["pwm_pins"])]:
+                self._outputs.append(chip.PWM(pin, freq=wiring["pwm_hz"], duty_u16=0))
+        except RuntimeError:  # out of channels
+            self.close()
+            raise
         setters = [output.duty_u16 for output in self._outputs]
-        if wiring["invert_motor"]:
-            setters.reverse()
-        self.drive = _drive
-        self.parts = block(2), setters[0], setters[1]
+        if len(setters) == 2:
+            if wiring["invert_motor"]:
+                setters.reverse()
+            state = block(_FAST_DECAY + 1)
+            state[_FAST_DECAY] = wiring["decay"] == "fast"
+            self.drive, self.parts = _drive, (state, setters[0], setters[1])
+        else:
+            from motorloop.hardware import direction_bridge
+
+            self.drive = direction_bridge.drive
+            self.parts = direction_bridge.parts(setters[0], pins[1:], wiring["invert_motor"])
+        if wiring["enables"]:
+            from motorloop.hardware import enable_pin
+
+            self.parts = enable_pin.parts(chip, wiring["enable"], self.drive, self.parts)
+            self.drive = enable_pin.drive
 
     def close(self) -> None:
+        """Allocates nothing, as it also runs during a soft reset."""
+        if self.drive:
+            self.drive(self.parts, _OFF)
+        for output in self._outputs:
+            self._chip.release_pwm(output)
         # A stopped PWM freezes at whatever level it had, so make each pin a low output.
-        for pin in self.pins:
+        for pin in self._inputs:
             self._chip.Pin(pin, self._chip.Pin.OUT, value=0)

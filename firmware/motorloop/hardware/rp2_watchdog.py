@@ -28,6 +28,8 @@ def _disarm(page: int) -> object:
 
 
 class Watchdog:
+    stops = True
+
     def __init__(self) -> None:
         self._page = 0x400D8 if "RP2350" in sys.implementation._machine else 0x40058
         self.disarm = _disarm, self._page

@@ -30,7 +30,7 @@ class Supervisor:
         self.watchdog = chip.Watchdog()
         self._chip = chip
         self._state = state = block(_IDLE_CHECKS + 1)
-        self._running: list[Any] = [None, None]  # the timer, and the watchdog's feed
+        self._running: list[Any] = [None, None, False]  # the timer, the watchdog's feed, armed
         self._parts = state, ticker, axes, halt, self._running
 
     @micropython.viper
@@ -38,7 +38,8 @@ class Supervisor:
         words, ticker, axes, halt, running = self._parts
         state = ptr32(words)
         heartbeat = ptr32(ticker)[_HEARTBEAT]
-        state[_SILENT_CHECKS] += 1
+        if state[_SILENT_CHECKS] < _MAX_SILENT_CHECKS:
+            state[_SILENT_CHECKS] += 1
         if heartbeat != state[_LAST_HEARTBEAT]:
             state[_LAST_HEARTBEAT] = heartbeat
             state[_SILENT_CHECKS] = 0
@@ -48,23 +49,28 @@ class Supervisor:
         for parts in axes:
             if halt(parts, fault):
                 state[_IDLE_CHECKS] = 0
-        feed = running[1]
         if state[_IDLE_CHECKS] > 1:  # not at the first, when a command may be on its way
+            state[_IDLE_CHECKS] = 1
             self.rest()
-        elif feed:
+        feed = running[1]
+        if feed:
             feed()
 
     @micropython.viper
     def rest(self) -> object:
         running = self._running
-        timer, feed = running
-        if feed:
-            disarm, argument = self.watchdog.disarm
+        timer, feed, armed = running
+        watchdog = self.watchdog
+        if armed:
+            disarm, argument = watchdog.disarm
             disarm(argument)
-        if timer:
-            timer.deinit()
+            running[2] = False
+        if feed and not watchdog.stops:
+            return  # it still needs feeding now and then
         running[0] = None
         running[1] = None
+        if timer:
+            timer.deinit()
 
     def wake(self, use_watchdog: bool) -> None:
         running = self._running
@@ -72,5 +78,8 @@ class Supervisor:
         if not running[0]:
             self._state[_SILENT_CHECKS] = 0
             running[0] = self._chip.start_timer(_PERIOD_US, self._check, 1)
-        if use_watchdog and not running[1]:
+        if use_watchdog and not running[2]:
+            running[2] = True
             running[1] = self.watchdog.arm(_WATCHDOG_MS)
+        elif not use_watchdog and not running[2]:
+            running[1] = None  # the watchdog is the program's own now

@@ -1,0 +1,37 @@
+"""A driver's enable or sleep pin: high while any motor that shares it is not off."""
+
+from motorloop.control.blocks import block
+from motorloop.control.compat import const, micropython, ptr32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from motorloop.control.compat import Block, object
+
+_OFF = const(1 << 20)
+
+_users_by_pin: "dict[int, Block]" = {}
+
+
+@micropython.viper
+def drive(parts: object, duty: int) -> object:
+    drive_inputs, inputs, awake_word, users_word, set_enable = parts
+    awake = ptr32(awake_word)
+    users = ptr32(users_word)
+    if duty == _OFF and awake[0]:
+        awake[0] = 0
+        users[0] -= 1
+        if not users[0]:
+            set_enable(0)
+    drive_inputs(inputs, duty)
+    if duty != _OFF and not awake[0]:
+        awake[0] = 1
+        users[0] += 1
+        set_enable(1)
+
+
+def parts(chip: "Any", number: int, drive_inputs: "Any", inputs: "Any") -> "tuple[Any, ...]":
+    users = _users_by_pin.setdefault(number, block(1))
+    pin = chip.Pin(number) if users[0] else chip.Pin(number, chip.Pin.OUT, value=0)
+    return drive_inputs, inputs, block(1), users, pin.value

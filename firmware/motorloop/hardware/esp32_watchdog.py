@@ -1,0 +1,36 @@
+"""The ESP32's task watchdog. It cannot stop, so disarming makes its timeout very long."""
+
+from machine import WDT, WDT_RESET, reset_cause
+
+from motorloop.control.compat import const, micropython
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from motorloop.control.compat import object
+
+_IDLE_TIMEOUT_MS = const(1 << 29)  # six days; four times as much would overflow the hardware
+
+
+@micropython.viper
+def _disarm(watchdog_class: object) -> object:
+    watchdog_class(0, _IDLE_TIMEOUT_MS)
+
+
+class Watchdog:
+    stops = False
+
+    def __init__(self) -> None:
+        self.disarm = _disarm, WDT
+        self._tripped = reset_cause() == WDT_RESET
+
+    def arm(self, timeout_ms: int) -> "object":
+        """Start it, and return the function that feeds it."""
+        watchdog = WDT(timeout=timeout_ms)
+        watchdog.feed()
+        return watchdog.feed
+
+    def tripped(self) -> bool:
+        return self._tripped
+
+    def forget(self) -> None:
+        self._tripped = False
