@@ -17,12 +17,12 @@ deploy: $(READY)
 	$(BIN)/motorloop deploy --board "$(BOARD)" --port "$(PORT)"
 
 test: $(READY)
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 test-emulated: $(READY) $(IMAGE)
-	$(BIN)/pytest -q -n auto -m emulated
+	$(BIN)/pytest -q -n auto --dist worksteal -m emulated
 
-check: $(READY) .venv/stubs/rp2
+check: $(READY) .venv/stubs/rp2 .venv/stubs/esp32
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPYPATH=firmware $(BIN)/mypy --follow-imports=silent tools/motorloop_tools

@@ -8,7 +8,7 @@ from pathlib import Path
 from motorloop_tools import build
 
 ROOT = Path(__file__).resolve().parents[1]
-PORTS = ("rp2",)
+PORTS = ("rp2", "esp32")
 ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
 
 

@@ -73,6 +73,19 @@ def _step(args: Arguments) -> None:
     )
 
 
+def _boards(args: Arguments) -> None:
+    if args.name:
+        profiles.copy(args.name, args.out)
+    else:
+        profiles.show_built_in()
+
+
+def _selftest(args: Arguments) -> None:
+    from motorloop_tools import selftest
+
+    selftest.run(args.port)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="motorloop", description="Closed-loop control of brushed DC motors on MicroPython."
@@ -86,7 +99,9 @@ def _parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         sub.set_defaults(action=action)
         if "board" in shared:
-            sub.add_argument("--board", default="pico", help="a profile's name (default: pico)")
+            sub.add_argument(
+                "--board", default="pico", help="a profile's name or file (default: pico)"
+            )
         if "port" in shared:
             also = ", or sim for the simulated board" if "sim" in shared else ""
             sub.add_argument("--port", default="auto", help=f"as for `mpremote connect`{also}")
@@ -95,6 +110,9 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     command("demo", _demo, "draw what the controller does, with no hardware", out="plots")
+    boards = command("boards", _boards, "list the built-in profiles, or copy one to edit")
+    boards.add_argument("name", nargs="?", help="the profile to copy")
+    boards.add_argument("--out", type=Path, help="default: NAME.toml")
     command("build", _build, "write the files that deploy copies", "board", out="build")
     command("deploy", _deploy, "put the firmware and a profile on a board", "board", "port")
     command("repl", _repl, "open the prompt", "board", "port", "sim")
@@ -106,6 +124,7 @@ def _parser() -> argparse.ArgumentParser:
     step.add_argument("--degrees", type=_number, help="make a move of this size, at up to rpm")
     for gain in ("kp", "ki", "kd"):
         step.add_argument(f"--{gain}", type=_number, help="set this gain first")
+    command("selftest", _selftest, "check a board, with no motor; print a report", "port", "sim")
     return parser
 
 

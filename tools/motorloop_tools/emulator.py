@@ -127,10 +127,11 @@ class EmulatedBoard:
         self.send(b"#ready\r")  # what a board prints before a host connects waits for a key
         return self.read_until(b"#ready\r\n>>> ").rpartition(">>> #ready")[0]
 
-    def hard_reset(self) -> str:
-        self.output.clear()
-        self._device.hard_reset()
-        return self.await_restart()
+    def soft_reset(self) -> str:
+        """Ctrl-D at the friendly REPL. Returns what is printed before the next prompt."""
+        self.leave_raw_repl()
+        self.send(b"\x04")
+        return self.read_until(b">>> ")
 
     def level(self, pin: int) -> float:
         """The share of time for which a pin is high. A floating pin counts as low."""

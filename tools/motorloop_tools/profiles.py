@@ -1,18 +1,33 @@
-"""Board profiles."""
+"""Board profiles: TOML files, checked by making their motors on a simulated chip."""
 
+import codecs
+import contextlib
+import difflib
+import inspect
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from motorloop import Motor, settings, wiring
+from motorloop.control.units import Units
 from motorloop_tools import paths
 from motorloop_tools.errors import UserError
+from motorloop_tools.sim.board import Board
 
 if sys.version_info >= (3, 11):
     import tomllib
 else:
     import tomli as tomllib
 
-ARCHITECTURES = {"rp2040": "armv6m"}
+ARCHITECTURES = {
+    "rp2040": "armv6m",
+    "rp2350": "armv7emsp",
+    "esp32": "xtensawin",
+    "esp32s3": "xtensawin",
+}
+_REQUIRED = ("pwm", "encoder", "counts_per_rev", "max_rpm")
+_MAX_BYTES = 100_000
 
 
 @dataclass(frozen=True)
@@ -20,22 +35,137 @@ class Profile:
     name: str
     chip: str
     motors: tuple[dict[str, Any], ...]  # the keywords of each Motor
+    bridge_pins: tuple[int, ...]
 
     @property
     def architecture(self) -> str:
         return ARCHITECTURES[self.chip]
 
-    @property
-    def bridge_pins(self) -> tuple[int, ...]:
-        return tuple(pin for motor in self.motors for pin in motor["pwm"])
+
+def built_in() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(paths.BOARDS.glob("*.toml"), key=lambda p: p.stem)}
 
 
-def built_in() -> list[str]:
-    return sorted(path.stem for path in paths.BOARDS.glob("*.toml"))
+def _suggestion(word: str, known: list[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), known, n=1, cutoff=0.5)
+    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(known)}"
+
+
+def locate(name: str) -> Path:
+    """The file for a built-in profile's name, or for a path."""
+    if name in built_in():
+        return built_in()[name]
+    if Path(name).is_file():
+        return Path(name)
+    advice = "check the path" if Path(name).suffix else _suggestion(name, list(built_in()))
+    raise UserError(
+        f"{name} is no profile's name or file; {advice} (`motorloop boards` lists them)"
+    )
+
+
+def _text(raw: bytes) -> str:
+    """Decode a file as any editor saved it."""
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    # Only a comment can hold a character beyond ASCII, so a legacy code page does no harm.
+    return raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _keywords() -> list[str]:
+    named = [name for name in inspect.signature(Motor).parameters if name != "options"]
+    return named + list(settings.defaults(Units(1200, 250, 1000)))
+
+
+def _motors(keys: dict[str, Any]) -> list[dict[str, Any]]:
+    tables = keys.pop("motor", [{}])
+    tables = [tables] if isinstance(tables, dict) else tables
+    if not tables or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
+        raise ValueError("motor must be tables: put a [[motor]] line above each motor's keys")
+    known = _keywords()
+    for key in (*keys, *(key for table in tables for key in table)):
+        if key not in known:
+            place = "chip goes above the first [[motor]]" if key == "chip" else None
+            advice = place or _suggestion(key, [*known, "chip", "motor"])
+            raise ValueError(f"unknown key {key!r}; {advice}")
+    return [{**keys, **table} for table in tables]
+
+
+def _check(chip: str, motors: list[dict[str, Any]]) -> tuple[int, ...]:
+    """Make each motor, so that the rules are the firmware's own. Returns the bridge's pins."""
+    made: list[dict[str, Any]] = []
+    with Board(chip=chip):
+        for number, keywords in enumerate(motors, 1):
+            try:
+                for key in _REQUIRED:
+                    if key not in keywords:
+                        raise ValueError(f"{key} is missing; add a line that gives it")
+                wired = Motor(**keywords)._wiring
+                for earlier, other in enumerate(made, 1):
+                    for pin in wiring.clashes(wired, other):
+                        key = next(
+                            k
+                            for k in ("pwm", "direction", "encoder", "enable")
+                            if _has(wired[k], pin)
+                        )
+                        raise ValueError(
+                            f"{key} pin {pin} is used twice, also by motor {earlier}; move one"
+                        )
+            except (ValueError, TypeError) as error:
+                raise ValueError(f"motor {number}: {error}" if len(motors) > 1 else error) from None
+            made.append(wired)
+    return tuple(dict.fromkeys(pin for wired in made for pin in wired["enables"] + wired["inputs"]))
+
+
+def _has(pins: int | tuple[int, ...] | None, pin: int) -> bool:
+    return pin in pins if isinstance(pins, tuple) else pin == pins
 
 
 def load(name: str) -> Profile:
-    if name not in built_in():
-        raise UserError(f"no board is called {name!r}; choose from {', '.join(built_in())}")
-    keys = tomllib.loads((paths.BOARDS / f"{name}.toml").read_text(encoding="utf-8"))
-    return Profile(name, keys.pop("chip"), (keys,))
+    path = locate(name)
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise ValueError("this is too large to be a profile; check the path")
+        text = _text(path.read_bytes())
+        try:
+            keys = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            line = ""
+            with contextlib.suppress(IndexError, ValueError):
+                line = text.split("\n")[int(str(error).split("line ")[1].split(",")[0]) - 1]
+            raise ValueError(
+                f"{error}: {line.partition('#')[0].strip()[:80]!r}. "
+                "Write key = value, with pins as [2, 3], "
+                'true and false in lower case, and text in "quotes"'
+            ) from None
+        chip = keys.pop("chip", None)
+        motors = _motors(keys)
+        if not isinstance(chip, str) or chip not in ARCHITECTURES:
+            found = "is missing" if chip is None else f"is {chip!r}"
+            raise ValueError(
+                f"chip {found}; set it to one of {', '.join(map(repr, ARCHITECTURES))}"
+            )
+        return Profile(name, chip, tuple(motors), _check(chip, motors))
+    except ValueError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def show_built_in() -> None:
+    for name, path in built_in().items():
+        summary = path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
+        print(f"{name:16} {summary.partition(', with')[0]}")
+    print("\nTo start your own: motorloop boards pico --out mine.toml")
+
+
+def copy(name: str, target: Path | None) -> None:
+    source = locate(name)
+    target = target or Path(source.name)
+    if target.is_dir():
+        target /= source.name
+    if target.exists():
+        raise UserError(f"{target} is there already; give --out another name")
+    target.write_bytes(source.read_bytes())
+    print(f"wrote {target}; edit it, then run: motorloop deploy --board {target}")

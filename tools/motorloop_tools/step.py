@@ -83,7 +83,7 @@ def run(
         flush=True,
     )
     if port == "sim":
-        with Board(*bench.hookups(profile), settings_file=bench.SETTINGS_FILE):
+        with Board(*bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE):
             try:
                 motor = Motor(**{**profile.motors[0], **gains})
                 exported = simulate(

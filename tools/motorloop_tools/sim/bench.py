@@ -10,6 +10,10 @@ from motorloop_tools.sim.wiring import Hookup
 SETTINGS_FILE = Path("motorloop-sim.json")  # the simulated board's flash is the current folder
 
 
+def _pins(value: Any) -> tuple[int, ...]:
+    return tuple(value) if isinstance(value, list | tuple) else () if value is None else (value,)
+
+
 def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
     """A motor that is what these keywords of `Motor` say it is, and wired as they say."""
     traits.setdefault("top_rpm", keywords["max_rpm"])
@@ -20,7 +24,9 @@ def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
     )
     return Hookup(
         plant,
-        pwm=tuple(keywords["pwm"]),
+        pwm=_pins(keywords["pwm"]),
+        direction=_pins(keywords.get("direction")),
+        enable=_pins(keywords.get("enable")),
         encoder=(keywords["encoder"][0], keywords["encoder"][1]),
         channels_swapped=keywords.get("invert_encoder", False),
     )

@@ -68,6 +68,8 @@ class _Pin:
 class _Watchdog:
     """When it runs out, the pins fall and the timers stop, as in a reset."""
 
+    stops = True
+
     def __init__(self, board: "Board") -> None:
         self._board = board
         self.deadline_us: int | None = None
@@ -118,9 +120,10 @@ class _Encoder:
 class Board:
     """Inside `with Board(...)`, a `Motor` runs on this board. Time passes in `run`."""
 
-    NAME = "rp2040"
-
-    def __init__(self, *hookups: Hookup, settings_file: Path | None = None) -> None:
+    def __init__(
+        self, *hookups: Hookup, chip: str = "rp2040", settings_file: Path | None = None
+    ) -> None:
+        self.NAME = chip
         self._flash = tempfile.TemporaryDirectory()
         self.SETTINGS_FILE = str(settings_file or Path(self._flash.name, "motorloop.json"))
         self.watchdog = _Watchdog(self)
@@ -132,6 +135,7 @@ class Board:
         self._interrupts = threading.RLock()
 
     def __enter__(self) -> "Board":
+        self._outer = hardware.chip, firmware_board._current
         hardware.chip = self
         return self
 
@@ -140,7 +144,7 @@ class Board:
     ) -> None:
         for motor in list(firmware_board.current().motors):
             motor.close()
-        hardware.chip = None
+        hardware.chip, firmware_board._current = self._outer
         self._flash.cleanup()
 
     def run(self, seconds: float) -> None:
@@ -175,6 +179,9 @@ class Board:
     def PWM(self, pin: _Pin, freq: int, duty_u16: int) -> _Pin:
         pin.duty_u16(duty_u16)
         return pin
+
+    def release_pwm(self, _pwm: _Pin) -> None:
+        """There are no channels to free."""
 
     def Encoder(self, pins: tuple[int, int], inverted: bool) -> _Encoder:
         return _Encoder(self.hookups, pins, inverted)

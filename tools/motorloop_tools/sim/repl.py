@@ -36,7 +36,9 @@ def run(profile: Profile) -> None:
     with contextlib.suppress(ImportError):
         import readline  # noqa: F401 (importing it gives the prompt its history and editing)
 
-    board = _RealTimeBoard(*bench.hookups(profile), settings_file=bench.SETTINGS_FILE)
+    board = _RealTimeBoard(
+        *bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE
+    )
     with board:
         motors = [Motor(**keywords) for keywords in profile.motors]
         plants = [hookup.plant for hookup in board.hookups]

@@ -10,18 +10,29 @@ _QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))
 
 @dataclass
 class Hookup:
-    """A motor on a two-input bridge, with its encoder."""
+    """A motor on a driver, with its encoder."""
 
     plant: Plant
     pwm: tuple[int, ...] = (2, 3)
     encoder: tuple[int, int] = (6, 7)
+    direction: tuple[int, ...] = ()
+    enable: tuple[int, ...] = ()
+    coasts_between_pulses: bool = False  # with two direction pins: an L298N, not a TB6612
     channels_swapped: bool = False
     dead_channels: tuple[int, ...] = ()  # 0 for A and 1 for B; a loose input reads high
 
     def drive(self, level: Callable[[int], float]) -> tuple[float, float]:
         """The mean voltage, and the share of time connected, from each pin's share of time high."""
-        first, second = level(self.pwm[0]), level(self.pwm[1])
-        return first - second, max(first, second)
+        if not all(map(level, self.enable)):
+            return 0.0, 0.0
+        if not self.direction:
+            first, second = map(level, self.pwm)
+            return first - second, max(first, second)
+        pulse = level(self.pwm[0])
+        if len(self.direction) == 1:
+            return (pulse if level(self.direction[0]) else -pulse), 1.0
+        first, second = map(level, self.direction)
+        return pulse * (first - second), pulse if self.coasts_between_pulses else max(first, second)
 
     def encoder_levels(self, counts: int) -> tuple[int, int]:
         a, b = _QUADRATURE[counts % 4]
@@ -38,4 +49,5 @@ class Hookup:
 
     @property
     def bridge_pins(self) -> tuple[int, ...]:
-        return self.pwm
+        """The pins that are low when the bridge is off. A lone direction pin is not among them."""
+        return self.pwm + self.direction[: 2 * (len(self.direction) - 1)] + self.enable
