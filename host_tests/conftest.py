@@ -6,6 +6,8 @@ from motorloop_tools.sim.board import Board
 from support.bench import Bench
 from support.int32 import checked_kernels
 
+pytest_plugins = ["support.emulated"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -15,12 +17,13 @@ NO_IMAGE = (
 )
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "emulated" in item.path.parent.name:
+        if item.path.parent.name == "emulated":
             item.add_marker(pytest.mark.emulated)
-            if not IMAGE.exists():
-                item.add_marker(pytest.mark.skip(reason="no MicroPython image"))
+        if item.get_closest_marker("emulated") and not IMAGE.exists():
+            item.add_marker(pytest.mark.skip(reason="no MicroPython image"))
 
 
 def pytest_terminal_summary(terminalreporter):

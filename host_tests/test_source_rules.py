@@ -1,6 +1,7 @@
 """Rules that the compilers cannot enforce."""
 
 import ast
+import runpy
 
 from support.int32 import LIBRARY, kernels
 
@@ -17,6 +18,8 @@ def constants(module):
 SHARED_CONSTANTS = [
     ("axis.py", "control/reference.py", ["_FEEDFORWARD"]),
     ("axis.py", "hardware/bridge.py", ["_OFF", "_BRAKE"]),
+    ("axis.py", "hardware/direction_bridge.py", ["_OFF", "_BRAKE"]),
+    ("axis.py", "hardware/enable_pin.py", ["_OFF"]),
     ("axis.py", "control/guards.py", ["_NUDGE"]),
     ("hardware/ticker.py", "hardware/supervisor.py", ["_HEARTBEAT"]),
 ]
@@ -52,3 +55,9 @@ def test_no_kernel_negates_a_variable():
         and not isinstance(node.operand, ast.Constant)
     ]
     assert kernels() and offenders == []
+
+
+def test_package_json_lists_every_module():
+    root = LIBRARY.parents[1]
+    expected = runpy.run_path(root / ".ci" / "package_json.py")["content"]()
+    assert (root / "package.json").read_text() == expected, "run: python .ci/package_json.py"

@@ -28,8 +28,7 @@ def test_deploy_then_commands_through_mpremote(pico_tree, capsys):
 
 def test_main_returns_to_the_prompt_with_the_motor_off_and_a_hint(pico_tree):
     board = EmulatedBoard(pico_tree)
-    board.send(b"\x04")
-    said = board.read_until(b">>> ").partition("soft reboot\n")[2].partition("MicroPython")[0]
+    said = board.soft_reset().partition("soft reboot\n")[2].partition("MicroPython")[0]
     assert len(said.splitlines()) == 1 and "motor.help()" in said
     assert all(board.mcu.gpio[pin].output_enable and not board.level(pin) for pin in (2, 3))
     assert board.eval("motors == [motor]")

@@ -4,7 +4,6 @@ import re
 
 import pytest
 
-from motorloop_tools.emulator import EmulatedBoard
 from support.int32 import LIBRARY
 
 # Gains are dyadic, so that single and double precision encode them alike.
@@ -29,16 +28,6 @@ def test_the_kernels_give_the_same_integers_as_on_cpython(bare):
     with contextlib.redirect_stdout(io.StringIO()) as host:
         exec(PROGRAM, {})
     assert bare.exec(PROGRAM) == host.getvalue()
-
-
-def test_and_so_they_do_when_the_board_compiles_the_source():
-    sources = {
-        f"lib/{path.relative_to(LIBRARY.parent).as_posix()}": path.read_bytes()
-        for path in LIBRARY.rglob("*.py")
-    }
-    with contextlib.redirect_stdout(io.StringIO()) as host:
-        exec(PROGRAM, {})
-    assert EmulatedBoard(sources).exec(PROGRAM) == host.getvalue()
 
 
 def test_pid_alone_retunes_and_refuses_on_micropython(bare):

@@ -74,7 +74,7 @@ def test_a_speed_slows_to_a_stop_before_each_limit(bench, model, tau_s, share):
         rig.motor.speed(sign * share * rig.motor.max_rpm)
         degrees = rig.trace(2.5 + 0.6 / share, lambda: rig.plant.degrees, 0.002)
         assert (degrees * sign).max() <= limit * sign
-        assert abs(degrees[-1] - limit) < 3 and rig.motor.fault is None
+        assert abs(rig.error_counts(limit)) <= 10 and rig.motor.fault is None
 
 
 def test_speeds_are_still_held_between_the_limits(bench):

@@ -1,3 +1,5 @@
+"""Fixtures for real MicroPython on the emulated RP2040."""
+
 import pytest
 
 from motorloop_tools import build, profiles
@@ -28,6 +30,11 @@ def spare_boards():
     return []
 
 
+CLOSE_ALL = """
+import sys
+if "motorloop.board" in sys.modules:
+    for each in sys.modules["motorloop.board"].current().motors[:]: each.close()
+"""
 PRELUDE = """
 import gc, machine, micropython, time
 from motorloop import Motor
@@ -45,7 +52,7 @@ def used(library, spare_boards, request):
     failures = request.session.testsfailed
     yield board
     if request.session.testsfailed == failures:
-        board.exec("import motorloop.board as b\nfor m in b.current().motors[:]: m.close()")
+        board.exec(CLOSE_ALL)
         board.disconnect()
         spare_boards.append(board)
 

@@ -1,0 +1,79 @@
+import re
+import subprocess
+import sys
+
+import pytest
+
+from motorloop_tools import build, profiles
+from motorloop_tools.cli import main
+from motorloop_tools.emulator import EmulatedBoard
+from motorloop_tools.sim import bench
+from support.bench import PICO
+from support.int32 import LIBRARY
+
+
+def test_mip_installs_source_that_runs_a_motor():
+    board = EmulatedBoard()
+    with board.serve() as port:
+        package = LIBRARY.parents[1] / "package.json"
+        mpremote = [sys.executable, "-m", "mpremote", "connect", port]
+        subprocess.run([*mpremote, "mip", "install", package], check=True, timeout=500)
+    hookup = board.connect(bench.hookup_for(PICO))
+    board.exec("from motorloop import Motor\nMotor().move_to(30)", timeout_s=20)
+    assert abs(hookup.plant.counts - 100) <= 1
+
+
+def test_selftest_reports_and_never_drives_a_pin(library, capsys):
+    board = EmulatedBoard(library)
+    driven = []
+    board.every(0.002, lambda: driven.extend(p.index for p in board.mcu.gpio if p.output_enable))
+    with board.serve() as port:
+        assert main(["selftest", "--port", port]) == 0
+    report = capsys.readouterr().out
+    assert "pass: same integers" in report and not driven
+    for line in (
+        r"MicroPython +MicroPython v1\.",
+        r"tick time +\d\d us",
+        r"jitter +\d+ us",
+        r"memory +\d+",
+    ):
+        assert re.search(line, report)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["deploy", "--board", "esp32"], "architecture is armv6m"), (["selftest"], "deploy` first")],
+)
+def test_the_wrong_board_is_left_untouched(capsys, arguments, message):
+    board = EmulatedBoard()
+    with board.serve() as port:
+        assert main([*arguments, "--port", port]) == 1
+    assert message in capsys.readouterr().err and board.files() == {}
+
+
+def test_the_motor_2040_runs_four_motors():
+    profile = profiles.load("motor2040")
+    board = EmulatedBoard(build.tree(profile))
+    plants = [board.connect(hookup).plant for hookup in bench.hookups(profile)]
+    board.exec("for i, each in enumerate(motors): each.speed(100 + 50 * i)")
+    board.run(0.3)
+    assert [plant.rpm for plant in plants] == pytest.approx([100, 150, 200, 250], rel=0.04)
+
+
+def test_encoders_share_a_pio_block_with_another_program(by_hand, used):
+    """As on a Pico W, where wifi holds one state machine and part of the program memory."""
+    used.exec("""
+import rp2
+@rp2.asm_pio()
+def other():
+    for _ in range(12):
+        wait(1, gpio, 28)
+wifi = rp2.StateMachine(7, other)
+wifi.active(1)
+""")
+    before = used.mcu.pio[1].machines[3].pc
+    board, hookup = by_hand()
+    board.exec("motor.move_to(15)")
+    assert abs(hookup.plant.counts - 50) <= 1
+    assert board.mcu.pio[1].machines[3].enabled and board.mcu.pio[1].machines[3].pc == before
+    board.exec("wifi.active(0); rp2.PIO(1).remove_program(other)")

@@ -1,0 +1,271 @@
+"""MicroPython's esp32 port, faked from its source (ports/esp32, 1.26 to 1.28).
+
+The signatures, limits, exceptions, starting duty and callback queue are the port's. The board has
+the methods of `EmulatedBoard` that the tests of both back ends use.
+"""
+
+import contextlib
+import io
+import sys
+import time
+import types
+from collections import deque
+
+import pytest
+
+from motorloop import board as firmware_board
+from motorloop import hardware
+
+CHIPS = {
+    "esp32": {
+        "name": "Generic ESP32 module with ESP32", "pcnt_units": 8, "pwm_channels": 16,
+        "pins": set(range(40)) - {24, 28, 29, 30, 31}, "first_input_only": 34,
+    },
+    "esp32s3": {
+        "name": "Generic ESP32S3 module with ESP32S3", "pcnt_units": 4, "pwm_channels": 8,
+        "pins": set(range(49)) - {22, 23, 24, 25}, "first_input_only": 99,
+    },
+}  # fmt: skip
+QUEUE_DEPTH = 8
+STEP_US = 250
+board = None  # the one that the classes below act on
+
+
+class Pin:
+    IN, OUT, PULL_UP = 1, 3, 2
+
+    def __init__(self, id, mode=None, pull=-1, *, value=None):
+        if id not in board.chip["pins"]:
+            raise ValueError("invalid pin")
+        self.id = id
+        if value is not None:
+            self.value(value)
+        if mode == Pin.OUT and id >= board.chip["first_input_only"]:
+            raise ValueError("pin can only be input")
+        if mode is not None:
+            board.routed[id] = "gpio" if mode == Pin.OUT else None
+
+    def value(self, level=None, /):
+        if level is None:
+            return board.inputs.get(self.id, 0)
+        board.gpio[self.id] = float(bool(level))
+
+
+class PWM:
+    def __init__(self, pin, freq=5000, *, duty_u16=32768):
+        if not 0 < freq <= 40_000_000:
+            raise ValueError("frequency must be from 1Hz to 40MHz")
+        if pin.id not in board.ledc and len(board.ledc) == board.chip["pwm_channels"]:
+            raise RuntimeError(f"out of PWM channels:{len(board.ledc)}")
+        self._pin = pin.id
+        self._bits = min(16, (80_000_000 // freq).bit_length() - 1)
+        self.duty_u16(duty_u16)
+        board.routed[pin.id] = "ledc"
+
+    def duty_u16(self, duty, /):
+        if not 0 <= duty <= 65535:
+            raise ValueError("duty_u16 must be from 0 to 65536")
+        if self._pin is None:
+            raise RuntimeError("PWM is inactive")
+        steps = (65536 if duty == 65535 else int(duty)) >> (16 - self._bits)
+        board.ledc[self._pin] = steps / 2**self._bits
+        board.highest[self._pin] = max(board.highest.get(self._pin, 0), board.ledc[self._pin])
+
+    def deinit(self):
+        board.ledc.pop(self._pin, None)
+        self._pin = None
+
+
+class Timer:
+    def __init__(self, id, /, *, mode=1, callback=None, period=0, tick_hz=1000, hard=False):
+        if not 0 <= id < 4:
+            raise ValueError("invalid Timer number")
+        if hard:
+            raise ValueError("hard Timers are not implemented")
+        self.id, self.callback = id, callback
+        self.period_us = period * 1_000_000 // tick_hz
+        self.due_us = board.now_us + self.period_us
+        board.timers[id] = self
+
+    def deinit(self):
+        board.timers.pop(self.id, None)  # callbacks in the queue still run
+
+
+class WDT:
+    def __init__(self, id=0, timeout=5000):
+        if id != 0 or timeout <= 0:
+            raise ValueError
+        assert timeout * 4 < 2**32, "overflows the hardware's second stage"
+        board.watchdog_timeout_us = timeout * 1000
+        self.feed()
+
+    def feed(self):
+        board.fed_us = board.now_us
+
+
+class PCNT:
+    IGNORE, INCREMENT, DECREMENT = 0, 1, 2
+    NORMAL, REVERSE, HOLD = 0, 1, 2
+
+    def __new__(cls, id, /, **_):
+        if not 0 <= id < board.chip["pcnt_units"]:
+            raise ValueError("invalid id")
+        if id not in board.counters:
+            board.counters[id] = super().__new__(cls)
+            board.counters[id].deinit()
+        return board.counters[id]
+
+    def __init__(self, id, /, **options):
+        self.init(**options)
+
+    def init(
+        self, *, channel=0, pin=None, rising=0, falling=0, mode_pin=None, mode_low=0, mode_high=0,
+        min=None, max=None, filter=None, value=None,
+    ):  # fmt: skip
+        for name, valid in {
+            "channel": channel < 2, "pin": pin or not mode_pin, "value": not value,
+            "filter": (filter or 0) <= 1023, "minimum": -32768 <= (min or 0) <= 0,
+            "maximum": 0 <= (max or 0) <= 32767,
+        }.items():  # fmt: skip
+            if not valid:
+                raise ValueError(name)
+        if pin:
+            self.channels[channel] = pin.id, (falling, rising), mode_pin.id, (mode_low, mode_high)
+        self.filter = self.filter if filter is None else filter
+        self.limits = (min or self.limits[0], max or self.limits[1])
+        if (min, max, value) != (None, None, None):
+            self.count = 0
+
+    def deinit(self):
+        self.channels, self.limits, self.filter, self.count, self.running = {}, (0, 0), 0, 0, False
+
+    def start(self):
+        self.running = True
+
+    def value(self):
+        return self.count
+
+    def edge(self, changed):
+        for pin, actions, mode_pin, modes in self.channels.values():
+            if self.running and pin == changed:
+                step = (0, 1, -1)[actions[board.inputs[pin]]]
+                self.count += step * (1, -1, 0)[modes[board.inputs[mode_pin]]]
+                if self.count in self.limits:
+                    self.count = 0
+
+
+class VfsLfs2:
+    """An unsaved file is written to its disk when it is closed, as every file is in a reset."""
+
+    def __init__(self, disk, **_):
+        self._disk = disk
+
+    @staticmethod
+    def mkfs(disk, **_):
+        disk.writeblocks(0, bytearray(16), 0)
+
+    def open(self, _name, _mode):
+        return types.SimpleNamespace(write=lambda _: board.unsaved_disks.append(self._disk))
+
+
+class FakeESP32:
+    def __init__(self, chip, folder):
+        self.chip, self._folder = CHIPS[chip], folder
+        self.now_us, self.paused = 0, False
+        self.hookups, self.inputs, self.gpio, self.routed, self.highest = [], {}, {}, {}, {}
+        self.watchdog_timeout_us, self.fed_us, self.reset_cause = None, 0, 1
+        self.dropped = 0
+        self._boot()
+
+    def _boot(self):
+        self.ledc, self.timers, self.counters, self.unsaved_disks = {}, {}, {}, []
+        self.queue = deque()
+        self._names = {}
+        hardware.chip = firmware_board._current = None
+        for name in [name for name in sys.modules if name.startswith("motorloop.hardware.esp32_")]:
+            del sys.modules[name]
+
+    @contextlib.contextmanager
+    def installed(self):
+        global board
+        board = self
+        machine = types.SimpleNamespace(
+            Pin=Pin,
+            PWM=PWM,
+            Timer=Timer,
+            WDT=WDT,
+            WDT_RESET=3,
+            reset_cause=lambda: self.reset_cause,
+        )
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setitem(sys.modules, "machine", machine)
+            patch.setitem(sys.modules, "esp32", types.SimpleNamespace(PCNT=PCNT))
+            patch.setitem(sys.modules, "vfs", types.SimpleNamespace(VfsLfs2=VfsLfs2))
+            patch.setattr(sys.implementation, "_machine", self.chip["name"], raising=False)
+            patch.setattr(hardware, "sys", types.SimpleNamespace(platform="esp32"))
+            patch.setattr(time, "sleep_ms", lambda ms: self.run(ms / 1000), raising=False)
+            patch.setattr(time, "ticks_us", lambda: self.now_us % 2**30, raising=False)
+            try:
+                yield self
+            finally:
+                self.soft_reset()
+
+    def exec(self, code):
+        hardware.find_chip().SETTINGS_FILE = str(self._folder / "motorloop.json")
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec("import time\nfrom motorloop import Motor\n" + code, self._names)
+        return printed.getvalue()
+
+    def eval(self, expression):
+        return eval(expression, self._names)
+
+    def soft_reset(self):
+        self.timers.clear()
+        for disk in self.unsaved_disks:
+            disk.writeblocks(0, bytearray(16), 0)
+        self._boot()
+
+    def level(self, pin):
+        return {"gpio": self.gpio, "ledc": self.ledc, None: {}}[self.routed.get(pin)].get(pin, 0.0)
+
+    def connect(self, hookup):
+        self.hookups.append(hookup)
+        self.set_encoder(hookup.encoder, hookup.encoder_levels(hookup.plant.counts))
+        return hookup
+
+    def set_encoder(self, pins, levels):
+        before = dict(self.inputs)
+        self.inputs.update(zip(pins, levels, strict=True))
+        for pin in pins:
+            for counter in self.counters.values() if before.get(pin) != self.inputs[pin] else ():
+                counter.edge(pin)
+
+    def pause(self, seconds):
+        """Callbacks queue up, as during a garbage collection or a long print."""
+        self.paused = True
+        self.run(seconds)
+        self.paused = False
+
+    def run(self, seconds):
+        for _ in range(round(seconds * 1e6 / STEP_US)):
+            self.now_us += STEP_US
+            for hookup in self.hookups:
+                shown = hookup.plant.counts
+                hookup.plant.advance(STEP_US / 1e6, *hookup.drive(self.level))
+                target = hookup.plant.counts
+                while shown != target:
+                    shown += 1 if target > shown else -1
+                    self.set_encoder(hookup.encoder, hookup.encoder_levels(shown))
+            for timer in self.timers.values():
+                if timer.due_us <= self.now_us:
+                    timer.due_us += timer.period_us
+                    self.dropped += len(self.queue) == QUEUE_DEPTH
+                    if len(self.queue) < QUEUE_DEPTH:
+                        self.queue.append(timer)
+            while self.queue and not self.paused:
+                timer = self.queue.popleft()
+                timer.callback(timer)
+            if self.watchdog_timeout_us and self.now_us - self.fed_us > self.watchdog_timeout_us:
+                self.routed.clear()
+                self.watchdog_timeout_us, self.reset_cause = None, 3
+                self._boot()

@@ -1,0 +1,111 @@
+"""What deploy does to a board's files, with a folder for the board and CPython for its REPL."""
+
+import binascii
+import contextlib
+import hashlib
+import io
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from motorloop_tools import deploy, link
+from motorloop_tools.errors import UserError
+
+TREE = {
+    "lib/motorloop/a.mpy": bytes(range(256)) * 30,
+    "lib/motorloop/control/b.mpy": b"b",
+    "motorloop_profile.py": b"profile",
+    "boot.py": b"boot",
+    "main.py": b"main",
+}
+
+
+class FolderBoard(link.Link):
+    def __init__(self, root, commands=10**6):
+        self.root, self.commands = root, commands
+
+        def at(path):
+            return root / path.lstrip("/")
+
+        fake_os = SimpleNamespace(
+            chdir=lambda _: None,
+            mkdir=lambda path: at(path).mkdir(),
+            remove=lambda path: at(path).unlink(),
+            rename=lambda old, new: os.replace(at(old), at(new)),
+            ilistdir=lambda path: [(p.name, 0x4000 * p.is_dir()) for p in at(path).iterdir()],
+        )
+        self.names = {"os": fake_os, "hashlib": hashlib, "binascii": binascii}
+        self.names["open"] = lambda path, mode: open(at(path), mode, buffering=0)
+
+    def run(self, code, extra_s=0):
+        self.commands -= 1
+        if self.commands < 0:
+            raise ConnectionError
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(code.removeprefix("import binascii, hashlib, os"), self.names)
+        return printed.getvalue()
+
+
+def fill(root, files):
+    for name, content in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(content)
+
+
+def contents(root):
+    return {p.relative_to(root).as_posix(): p.read_bytes() for p in root.rglob("*") if p.is_file()}
+
+
+def test_only_what_changed_is_copied(tmp_path, capsys):
+    fill(tmp_path, {**TREE, "lib/motorloop/a.mpy": b"old"})
+    deploy.synchronise(FolderBoard(tmp_path), TREE)
+    assert (
+        capsys.readouterr().out
+        == "[1/1] lib/motorloop/a.mpy\n1 files copied and verified, 4 unchanged\n"
+    )
+    assert contents(tmp_path) == TREE
+
+
+def test_stale_modules_go_and_everything_else_stays(tmp_path):
+    kept = {
+        "motorloop.json": b"{}",
+        "lib/other.py": b"",
+        "lib/motorloop/notes.txt": b"",
+        "a.part": b"",
+    }
+    fill(tmp_path, {**kept, "lib/motorloop/a.py": b"", "lib/motorloop/gone/old.mpy": b""})
+    deploy.synchronise(FolderBoard(tmp_path), TREE)
+    assert contents(tmp_path) == {**TREE, **kept}
+
+
+def test_a_users_startup_files_are_kept_each_time(tmp_path, capsys):
+    for mine in (b"first", b"second", b"first"):
+        fill(tmp_path, {"main.py": mine})
+        deploy.synchronise(FolderBoard(tmp_path), TREE)
+        assert "its own main.py. It is kept as main.py.bak" in capsys.readouterr().out
+    assert contents(tmp_path) == {**TREE, "main.py.bak": b"first", "main.py.bak2": b"second"}
+
+
+def test_a_deploy_cut_at_any_step_is_mended_by_the_next(tmp_path):
+    for commands in range(100):
+        root = tmp_path / str(commands)
+        fill(root, {"main.py": b"mine", "boot.py": b"my boot", "lib/motorloop/a.mpy": b"old"})
+        try:
+            deploy.synchronise(FolderBoard(root, commands), TREE)
+            break
+        except ConnectionError:
+            assert contents(root)["lib/motorloop/a.mpy"] in (b"old", TREE["lib/motorloop/a.mpy"])
+            deploy.synchronise(FolderBoard(root), TREE)
+        assert contents(root) == {**TREE, "main.py.bak": b"mine", "boot.py.bak": b"my boot"}
+    assert 10 < commands < 99
+
+
+def test_a_damaged_copy_is_never_put_in_place(tmp_path):
+    board = FolderBoard(tmp_path)
+    board.names["binascii"] = SimpleNamespace(
+        hexlify=binascii.hexlify, a2b_base64=lambda _: b"noise"
+    )
+    with pytest.raises(UserError, match="arrived damaged"):
+        deploy.synchronise(board, TREE)
+    assert not set(contents(tmp_path)) & set(TREE)

@@ -1,0 +1,85 @@
+from pathlib import Path
+
+import pytest
+
+from motorloop_tools import profiles
+
+BOARDS = {"pico": 1, "pico2": 1, "esp32": 1, "esp32s3": 1, "motor2040": 4, "maker-pi-rp2040": 2}
+ARCHITECTURE_CODES = {"pico2": 7, "esp32": 10, "esp32s3": 10}
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_each_built_in_profile_is_listed_builds_and_runs_simulated(command, name):
+    assert name in command("boards").split() and len(profiles.load(name).motors) == BOARDS[name]
+    command("build", "--board", name)
+    header = Path("build/lib/motorloop/axis.mpy").read_bytes()
+    assert header[2] >> 2 == ARCHITECTURE_CODES.get(name, 4)
+    assert "not reached" not in command("step", "--board", name, "--port", "sim", "--seconds", 0.6)
+
+
+def test_a_copy_can_be_edited_and_built_but_is_never_overwritten(command):
+    command("boards", "pico", "--out", "mine.toml")
+    mine = Path("mine.toml")
+    mine.write_text(
+        mine.read_text().replace("[2, 3]", "2\ndirection = [3, 4]\nenable = 5\nkp = 0.01")
+    )
+    assert "there already" in command("boards", "pico", "--out", mine, status=1)
+    command("build", "--board", mine)
+    built = {}
+    exec(Path("build/motorloop_profile.py").read_text(), built)
+    assert sorted(built["BRIDGE_PINS"]) == [2, 3, 4, 5] and built["MOTORS"][0]["kp"] == 0.01
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_a_profile_from_a_windows_editor(tmp_path, encoding):
+    text = "# Größe: 90°\n" + profiles.locate("motor2040").read_text()
+    (tmp_path / "mine.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert profiles.load(str(tmp_path / "mine.toml")).motors == profiles.load("motor2040").motors
+
+
+@pytest.mark.parametrize(
+    ("board", "old", "new", "message"),
+    [
+        ("pico", "max_rpm =", "max_rmp =", "unknown key 'max_rmp'; did you mean max_rpm?"),
+        ("pico", "chip =", "Chip =", "did you mean chip?"),
+        ("pico", "max_rpm = 250", "", "max_rpm is missing"),
+        ("pico", "= 250", '= "250"', "max_rpm must be a number from"),
+        ("pico", "= 250", "= 2026-01-01", "max_rpm must be a number from"),
+        ("pico", "= 250", "= nan", "max_rpm must be a number from"),
+        ("pico", "= 250", '= 250\ninvert_encoder = "yes"', "invert_encoder must be True or False"),
+        ("pico", "= 250", "= 250\ninvert_encoder = True", "'invert_encoder = True'. Write"),
+        ("pico", "[2, 3]", "(2, 3)", "pins as [2, 3]"),
+        ("pico", "[2, 3]", "2", "pwm must be two pins, or one pin with"),
+        ("pico", "[2, 3]", "[2, 6]", "pin 6 is used twice, by encoder and pwm"),
+        ("pico", "[2, 3]", "[2, 18]", "pwm pins 2 and 18 share a PWM channel"),
+        ("pico", "[2, 3]", "[2, 30]", "pwm pin must be a number from 0 to 29"),
+        ("pico", "[2, 3]", '2\ndirection = 3\ndecay = "slow"', "decay is fixed"),
+        ("pico", "= 250", "= 250\nrate = 20000", "rate must be a number from 50 to 10000"),
+        ("pico", "= 250", "= 250\nmotor = 3", "[[motor]]"),
+        ("pico", '"rp2040"', '"rp2041"', "chip is 'rp2041'; set it to one of 'rp2040'"),
+        ("esp32", "[25, 26]", "[25, 34]", "pwm pin 34 is input only"),
+        ("esp32", "[32, 33]", "[6, 7]", "encoder pin 6 belongs to the flash"),
+        ("esp32", "[32, 33]", "[1, 3]", "encoder pin 1 carries the REPL"),
+        ("esp32", "= 250", "= 250\nrate = 5000", "rate must be a number from 50 to 1000"),
+        ("esp32s3", "[4, 5]", "[4, 27]", "pwm pin 27 belongs to the flash"),
+        ("motor2040", "[13, 12]", "[13, 4]", "motor 3: encoder pin 4 is used twice, also by"),
+        ("motor2040", "[10, 11]", "[20, 21]", "motor 4: pwm pins 4 and 20 share a PWM channel"),
+        ("motor2040", "= 400", "= 400\nrate = 5000", "motor 3: rate, with 3 motors, must be"),
+    ],
+)  # fmt: skip
+def test_a_mistake_names_the_file_the_key_and_the_fix(command, board, old, new, message):
+    Path("mine.toml").write_text(profiles.locate(board).read_text().replace(old, new))
+    # The port does not exist, so this message also shows that no board was touched first.
+    error = command("deploy", "--board", "mine.toml", "--port", "absent", status=1)
+    assert error.startswith("motorloop: mine.toml: ") and message in error
+
+
+def test_text_in_a_profile_never_reaches_the_board(command):
+    attack = "'''+str(__import__('os').remove('main.py'))+'''"
+    clean = profiles.locate("pico").read_text()
+    for key in profiles._keywords():
+        lines = [line for line in clean.splitlines() if not line.startswith(f"{key} =")]
+        for value in (f'"{attack}"', f'["{attack}", 2]'):
+            Path("mine.toml").write_text("\n".join([*lines, f"{key} = {value}"]))
+            assert key in command("build", "--board", "mine.toml", status=1)
+    assert not Path("build").exists()
