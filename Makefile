@@ -8,7 +8,7 @@ IMAGE := $(HOME)/.cache/motorloop/rp2040.uf2
 IMAGE_URL := https://micropython.org/resources/firmware/RPI_PICO-20260406-v1.28.0.uf2
 STUBS := 1.28.0.*
 
-.PHONY: demo deploy test test-emulated check
+.PHONY: demo deploy test test-slow test-emulated check
 
 demo: $(READY)
 	$(BIN)/motorloop demo
@@ -17,7 +17,10 @@ deploy: $(READY)
 	$(BIN)/motorloop deploy --board "$(BOARD)" --port "$(PORT)"
 
 test: $(READY)
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/pytest -q -m slow
 
 test-emulated: $(READY) $(IMAGE)
 	$(BIN)/pytest -q -n auto --dist worksteal -m emulated

@@ -4,18 +4,15 @@ import sys
 import numpy as np
 import pytest
 
-from motorloop_tools.cli import main
 from motorloop_tools.emulator import EmulatedBoard
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
 
-def test_deploy_then_commands_through_mpremote(pico_tree, capsys):
+def test_deploy_then_commands_through_mpremote(pico_tree, against):
     board = EmulatedBoard()
-    with board.serve() as port:
-        assert main(["deploy", "--port", port]) == 0
-        assert "the motor is off" in capsys.readouterr().out
-        assert board.level(2) == board.level(3) == 0
+    assert "the motor is off" in against(board, "deploy")
+    assert board.level(2) == board.level(3) == 0
     assert board.files() == pico_tree
 
     hookup = board.connect(hookup_for(PICO))
@@ -34,12 +31,11 @@ def test_main_returns_to_the_prompt_with_the_motor_off_and_a_hint(pico_tree):
     assert board.eval("motors == [motor]")
 
 
-def test_step_from_the_host_uses_the_boards_present_gains(pico_tree, tmp_path):
+def test_step_from_the_host_uses_the_boards_present_gains(pico_tree, tmp_path, against):
     board = EmulatedBoard(pico_tree)
     board.connect(hookup_for(PICO))
     board.type("motor.ki = 0")
-    with board.serve() as port:
-        assert main(["step", "100", "--seconds=0.2", "--port", port, f"--out={tmp_path}"]) == 0
+    against(board, "step", 100, "--seconds=0.2", "--out", tmp_path)
     columns = np.genfromtxt(tmp_path / "step.csv", delimiter=",", names=True)
     assert columns["speed_rpm"][-20:].mean() == pytest.approx(98, abs=3)
     assert not columns["i"].any() and board.level(2) == board.level(3) == 0

@@ -1,10 +1,11 @@
 """Ways of losing control in which MicroPython's own behaviour is the point, judged at the pins."""
 
+import json
 import re
 
+import numpy as np
 import pytest
 
-from motorloop_tools.cli import main
 from motorloop_tools.emulator import BoardError, EmulatedBoard
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
@@ -42,14 +43,13 @@ def test_a_soft_reset_switches_off_with_no_boot_py(by_hand, pins, command):
     assert hookup.plant.rpm == pytest.approx(80, rel=0.03)
 
 
-def test_a_deploy_succeeds_while_the_motor_runs_and_streams(pico_tree):
-    board = EmulatedBoard(pico_tree)
+def test_a_deploy_succeeds_while_the_motor_runs_and_streams(pico_tree, against):
+    board = EmulatedBoard({**pico_tree, "lib/motorloop/console/manual.mpy": b"old"})
     board.connect(hookup_for(PICO))
     board.type("motor.kp = 0.009; motor.save()")
     board.send(b"motor.speed(100); motor.stream(100)\r")
     board.read_until(b"setpoint:")
-    with board.serve() as port:
-        assert main(["deploy", "--port", port]) == 0
+    assert "1 files copied" in against(board, "deploy")
     assert board.level(2) == board.level(3) == 0 and not watchdog_armed(board)
     assert board.eval("(motor.kp, motor.fault)") == (0.009, None)
 
@@ -122,20 +122,23 @@ def test_a_tick_longer_than_its_period_faults_and_leaves_the_repl_usable(by_hand
     board.exec("""
 def slow(_a, _b, _c, _d): spin(1200)
 motor.speed(100)
-motor._command(motor._axis.record_edits(slow, None))
+time.sleep_ms(3)
 """)
+    board.start("motor._command(motor._axis.record_edits(slow, None))")
     assert seconds_to_off(board) < 0.5
+    board.finish()
     assert "fault     overrun" in board.type("motor.status()")
 
 
 def test_a_late_tick_is_counted_and_makes_no_spike(by_hand):
     board, hookup = by_hand({"tau_s": 0.03, "friction": 0})
     board.exec("motor.speed(150); time.sleep_ms(250)")
-    duties = []
-    board.every(0.0005, lambda: duties.append(board.level(2) - board.level(3)))
+    seen = []
+    board.every(0.0005, lambda: seen.append((board.level(2) - board.level(3), hookup.plant.rpm)))
     board.exec("was = machine.disable_irq(); spin(20000); machine.enable_irq(was)")
     board.run(0.03)
-    assert max(abs(duty - 0.6) for duty in duties) < 0.05
+    duties, speeds = np.array(seen).T
+    assert abs(np.diff(duties)).max() < 0.05 and abs(speeds / 150 - 1).max() < 0.03
     assert re.search(r" 1 overruns.* period 2\d\d\d\d us", board.exec("motor.status()"))
 
 
@@ -167,21 +170,14 @@ rp2_chip.start_timer = start
 
 
 def test_a_full_flash_keeps_the_old_settings(library):
-    spare_blocks = 352 - 14 - sum(len(content) // 4096 + 1 for content in library.values())
-    board = EmulatedBoard({**library, "filler": bytes(spare_blocks * 4088)})
-    board.exec("""
-from motorloop import Motor
-for counts_per_rev in range(1192, 1201):  # enough entries that the file needs a block of its own
-    motor = Motor(counts_per_rev=counts_per_rev)
-    motor.kp = 0.009
-    motor.save()
-try:
-    for i in range(100):
-        with open(f"{i}", "wb") as file:
-            file.write(bytes(4000))
-except OSError:
-    motor.kp = 0.002
-""")
+    entry = {"for": {"pins": [2, 3, 6, 7], "counts_per_rev": 1200, "rate": 1000}, "given": {}}
+    others = [
+        {**entry, "for": {"rate": 50}, "settings": {}}
+    ] * 20  # too many to fit in the directory
+    saved = json.dumps({"format": 1, "motors": [{**entry, "settings": {"kp": 0.009}}, *others]})
+    board = EmulatedBoard({**library, "motorloop.json": saved.encode()}, full=True)
+    board.exec("from motorloop import Motor\nmotor = Motor()")
+    assert board.eval("motor.kp") == 0.009
     with pytest.raises(BoardError, match="flash is full"):
-        board.exec("motor.save()")
-    assert board.eval("Motor().kp") == 0.009
+        board.exec("motor.kp = 0.002; motor.save()")
+    assert board.files()["motorloop.json"] == saved.encode()

@@ -5,13 +5,13 @@ import sys
 import pytest
 
 from motorloop_tools import build, profiles
-from motorloop_tools.cli import main
 from motorloop_tools.emulator import EmulatedBoard
 from motorloop_tools.sim import bench
 from support.bench import PICO
 from support.int32 import LIBRARY
 
 
+@pytest.mark.slow
 def test_mip_installs_source_that_runs_a_motor():
     board = EmulatedBoard()
     with board.serve() as port:
@@ -23,13 +23,11 @@ def test_mip_installs_source_that_runs_a_motor():
     assert abs(hookup.plant.counts - 100) <= 1
 
 
-def test_selftest_reports_and_never_drives_a_pin(library, capsys):
+def test_selftest_reports_and_never_drives_a_pin(library, against):
     board = EmulatedBoard(library)
     driven = []
     board.every(0.002, lambda: driven.extend(p.index for p in board.mcu.gpio if p.output_enable))
-    with board.serve() as port:
-        assert main(["selftest", "--port", port]) == 0
-    report = capsys.readouterr().out
+    report = against(board, "selftest")
     assert "pass: same integers" in report and not driven
     for line in (
         r"MicroPython +MicroPython v1\.",
@@ -44,11 +42,9 @@ def test_selftest_reports_and_never_drives_a_pin(library, capsys):
     ("arguments", "message"),
     [(["deploy", "--board", "esp32"], "architecture is armv6m"), (["selftest"], "deploy` first")],
 )
-def test_the_wrong_board_is_left_untouched(capsys, arguments, message):
+def test_the_wrong_board_is_left_untouched(against, arguments, message):
     board = EmulatedBoard()
-    with board.serve() as port:
-        assert main([*arguments, "--port", port]) == 1
-    assert message in capsys.readouterr().err and board.files() == {}
+    assert message in against(board, *arguments, status=1) and board.files() == {}
 
 
 def test_the_motor_2040_runs_four_motors():

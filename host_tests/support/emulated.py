@@ -1,5 +1,8 @@
 """Fixtures for real MicroPython on the emulated RP2040."""
 
+import subprocess
+import sys
+
 import pytest
 
 from motorloop_tools import build, profiles
@@ -68,3 +71,19 @@ def by_hand(used):
         return used, hookup
 
     return make
+
+
+@pytest.fixture
+def against():
+    """Run `motorloop ...` on a board, in a process of its own so as not to slow the emulator."""
+
+    def run(board, *arguments, status=0):
+        with board.serve() as port:
+            result = subprocess.run(
+                [sys.executable, "-m", "motorloop_tools", *map(str, arguments), "--port", port],
+                capture_output=True, text=True, timeout=500,
+            )  # fmt: skip
+        assert result.returncode == status, result.stderr
+        return result.stdout + result.stderr
+
+    return run

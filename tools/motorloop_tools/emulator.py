@@ -9,11 +9,11 @@ import socket
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from littlefs import LittleFS, UserContext
+from littlefs import LittleFS, LittleFSError, UserContext
 from rp2040py.boards import BoardSpec
 from rp2040py.device.base_device import BaseDevice
 from rp2040py.gpio_pin import FUNCTION_PWM
@@ -35,7 +35,8 @@ class BoardError(RuntimeError):
 class EmulatedBoard:
     """An RP2040 that boots `IMAGE` with the given files, and stops at the friendly REPL."""
 
-    def __init__(self, files: Mapping[str, bytes] | None = None) -> None:
+    def __init__(self, files: Mapping[str, bytes] | None = None, full: bool = False) -> None:
+        """With `full`, the rest of the flash is taken up by other files."""
         self._device = BaseDevice(board=BoardSpec(image=IMAGE))
         self.mcu = self._device.mcu
         self.output = bytearray()
@@ -44,7 +45,7 @@ class EmulatedBoard:
         self._pio_steps = [self._clock.create_alarm(int) for _ in range(7)]
         self._alarms: list[Any] = []
         self._raw = False
-        self._load_files(files or {})
+        self._load_files(files or {}, full)
         self._attach_usb_host()
         for channel in self.mcu.pwm.channels:
             # Motors read the compare registers, so the 60,000 edges a second need no events.
@@ -245,7 +246,7 @@ class EmulatedBoard:
         if client:
             client.close()
 
-    def _load_files(self, files: Mapping[str, bytes]) -> None:
+    def _load_files(self, files: Mapping[str, bytes], full: bool) -> None:
         context = UserContext(_BLOCK_BYTES * _BLOCKS)
         disk = LittleFS(
             context, block_size=_BLOCK_BYTES, block_count=_BLOCKS, prog_size=256,
@@ -255,6 +256,11 @@ class EmulatedBoard:
             disk.makedirs("/" + path.rpartition("/")[0], exist_ok=True)
             with disk.open(path, "wb") as file:
                 file.write(content)
+        for number, size_blocks in enumerate(
+            2**n for n in range(8, -1, -1) for _ in range(3) if full
+        ):
+            with suppress(LittleFSError), disk.open(f"filler{number}", "wb", buffering=0) as filler:
+                filler.write(bytes(size_blocks * (_BLOCK_BYTES - 8)))
         self.mcu.flash[_FILES_START : _FILES_START + len(context.buffer)] = context.buffer
 
     def _attach_usb_host(self) -> None:
