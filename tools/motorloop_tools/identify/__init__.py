@@ -1,0 +1,1 @@
+"""Fit a motor's gain, time constant and delay to a recording."""
