@@ -1,0 +1,1 @@
+"""`motorloop analyze`: whether a loop is stable, and by how much, from a linear model."""
