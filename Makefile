@@ -28,7 +28,7 @@ test-emulated: $(READY) $(IMAGE)
 check: $(READY) .venv/stubs/rp2 .venv/stubs/esp32
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	MYPYPATH=firmware $(BIN)/mypy --follow-imports=silent tools/motorloop_tools
+	MYPYPATH=firmware $(BIN)/mypy --follow-imports=silent tools/motorloop_tools benchmarks
 	$(BIN)/python .ci/check_firmware.py
 
 $(READY): pyproject.toml

@@ -152,6 +152,7 @@ class Axis:
         self._observer = speed.create(units)
         self.state[_MAX_MOVED] = (1 << 29) // units.per_count
         self._profile_smoothing_s = 0.0
+        self._crawling = True
         self._linked: list[Axis] = []
         self.parts = (
             self.state,
@@ -166,28 +167,25 @@ class Axis:
 
     def settings_edits(self, settings: "dict[str, Any]", new_feedforward: bool) -> "list[Edit]":
         units = self.units
-        # What differs between speed control and position control, in that order.
-        self._by_mode = [
-            [
-                reference.configure(
-                    self._shaper, units, settings, speed.lags_s(units)[0], smoothing_s
-                ),
-                speed.allow_slow(self._observer, allow_slow),
-            ]
-            for smoothing_s, allow_slow in (
-                (settings["smoothing"], True),
-                (self._profile_smoothing_s, False),
-            )
-        ]
-        edits = self._by_mode[self.state[MODE] == POSITION] + [
-            guards.configure(self._guard, units, settings)
-        ]
+        self._settings = settings
+        edits = self._shaping_edits(self.state[MODE], self._crawling)
+        edits.append(guards.configure(self._guard, units, settings))
         if self.state[MODE] == DUTY:
             most = round(settings["max_duty"] * (1 << 15))
             edits.append(edit(self.state, _COMMAND, min(most, max(-most, self.state[_COMMAND]))))
         elif new_feedforward and self.state[MODE] > DUTY:
             edits += self.pid._take_over(self.state[APPLIED])
         return edits
+
+    def _shaping_edits(self, mode: int, crawling: bool) -> "list[Edit]":
+        """Only a crawl, or open loop, may use the slow speed estimate."""
+        self._crawling = crawling
+        smoothing_s = self._profile_smoothing_s if mode == POSITION else self._settings["smoothing"]
+        lag_s = speed.lags_s(self.units)[crawling]
+        return [
+            reference.configure(self._shaper, self.units, self._settings, lag_s, smoothing_s),
+            speed.allow_slow(self._observer, crawling),
+        ]
 
     def attach_servo(self, steer: "Any", fence: "Any", path: "Block", smoothing_s: float) -> None:
         self._extras[_EXTRAS_SERVO] = steer, fence, path
@@ -214,33 +212,41 @@ class Axis:
     def driven(self) -> bool:
         return self.state[MODE] >= DUTY
 
+    def on_target(self) -> bool:
+        """Whether the speed error is no more than a single count makes of the estimate."""
+        units, state = self.units, self.state
+        ripple = units.per_count * units.period_s / speed.lags_s(units)[0]
+        return abs(state[SETPOINT] - state[MEASURED]) < ripple
+
     def fastest(self) -> int:
         """An upper bound on the speed that a new command starts from."""
         asked = reference.fastest(self._shaper) if self.state[MODE] > DUTY else 0
         return max(asked, abs(self.state[MEASURED]))
 
-    def _mode_edits(self, mode: int) -> "list[Edit]":
+    def _mode_edits(self, mode: int, crawling: bool) -> "list[Edit]":
         state = self.state
         before = state[MODE]
         edits = [
             (guards.heard if before >= DUTY else guards.forget)(self._guard),
             edit(state, MODE, mode),
         ]
-        if mode != before:
-            edits += self._by_mode[mode == POSITION]
+        if mode != before or crawling != self._crawling:
+            edits += self._shaping_edits(mode, crawling)
         if mode > DUTY >= before:
             edits.append(reference.start(self._shaper, state[MEASURED]))
             edits += self.pid._take_over(state[APPLIED] if before == DUTY else None)
         return edits
 
     def duty_edits(self, duty: float) -> "list[Edit]":
-        return self._mode_edits(DUTY) + [edit(self.state, _COMMAND, duty)]
+        return self._mode_edits(DUTY, True) + [edit(self.state, _COMMAND, duty)]
 
     def speed_edits(self, target: float) -> "list[Edit]":
-        return self._mode_edits(SPEED) + [reference.aim(self._shaper, target)]
+        return self._mode_edits(SPEED, abs(target) < TOP_SPEED // 8) + [
+            reference.aim(self._shaper, target)
+        ]
 
     def position_edits(self) -> "list[Edit]":
-        return self._mode_edits(POSITION)
+        return self._mode_edits(POSITION, False)
 
     def record_edits(self, kernel: "Any", recording: "Block") -> "list[Edit]":
         self.end_recording()

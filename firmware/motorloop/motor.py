@@ -190,6 +190,10 @@ class Motor:
         """Turn the shaft gently, and report on the wiring and on `max_rpm`."""
         _console("check").run(self)
 
+    def autotune(self, calm: float = 0.5) -> None:
+        """Measure the motor and set its gains. `calm` runs from 0, the quickest, to 1."""
+        _console("autotune").run(self, calm)
+
     def clear(self) -> None:
         """Allow motion again after a fault. The motor stays off."""
         if self.fault and self in self._board.motors:
@@ -294,7 +298,11 @@ class Motor:
         merged = settings.merge(self._settings, changes)
         if merged["limits"] != self._settings["limits"]:
             self._servo().require_rest("changing limits")
-        settings.apply(merged, self._units, self._axis.pid)
+        pid = self._axis.pid
+        integral, on_target = pid.integral, self._axis.on_target()
+        settings.apply(merged, self._units, pid)
+        if on_target and merged["kp"] != self._settings["kp"]:
+            pid.integral = integral  # or it would take in one sample of the encoder's ripple
         if merged["limits"] and not self._mover:
             self._mover = _load("servo").Servo(self)
         new_feedforward = any(merged[name] != self._settings[name] for name in ("kf", "friction"))

@@ -171,9 +171,7 @@ rp2_chip.start_timer = start
 
 def test_a_full_flash_keeps_the_old_settings(library):
     entry = {"for": {"pins": [2, 3, 6, 7], "counts_per_rev": 1200, "rate": 1000}, "given": {}}
-    others = [
-        {**entry, "for": {"rate": 50}, "settings": {}}
-    ] * 20  # too many to fit in the directory
+    others = [{**entry, "for": {"rate": 50}, "settings": {}}] * 20  # so that it needs a block
     saved = json.dumps({"format": 1, "motors": [{**entry, "settings": {"kp": 0.009}}, *others]})
     board = EmulatedBoard({**library, "motorloop.json": saved.encode()}, full=True)
     board.exec("from motorloop import Motor\nmotor = Motor()")

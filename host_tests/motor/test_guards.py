@@ -151,7 +151,9 @@ def test_the_timeout_stops_the_motor_until_the_next_command(bench, capsys):
     assert "not reached" not in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("command", ["step(100)", "stream()", "check()"])
+@pytest.mark.parametrize(
+    "command", ["step(100)", "stream()", "check()", "autotune()", "move_by(9999)", "home()"]
+)
 def test_ctrl_c_in_a_blocking_command_stops_the_motor_and_not_the_loop(bench, command):
     rig = bench()
     rig.motor.speed(30)

@@ -11,7 +11,7 @@ from matplotlib.image import imread
 def test_demo_draws_each_scene_and_prints_its_figures(command):
     printed = command("demo")
     pictures = {path.stem: imread(path) for path in Path("plots").glob("*.png")}
-    assert set(pictures) == {"load", "terms", "move", "windup", "period", "camera"}
+    assert set(pictures) == {"load", "terms", "move", "autotune", "windup", "period", "camera"}
     assert all(picture.std() > 0.05 for picture in pictures.values())
     assert "no protection: overshoot 33.6%" in printed
     assert "closed loop: 120.0 rpm before, 120.0 rpm after" in printed

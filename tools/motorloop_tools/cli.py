@@ -9,7 +9,9 @@ from pathlib import Path
 
 import motorloop
 from motorloop_tools import profiles
+from motorloop_tools.analyze import arguments as analyze_arguments
 from motorloop_tools.errors import UserError
+from motorloop_tools.identify import arguments as identify_arguments
 
 Arguments = argparse.Namespace
 
@@ -86,6 +88,18 @@ def _selftest(args: Arguments) -> None:
     selftest.run(args.port)
 
 
+def _identify(args: Arguments) -> None:
+    from motorloop_tools.identify import command
+
+    command.run(args)
+
+
+def _analyze(args: Arguments) -> None:
+    from motorloop_tools.analyze import command
+
+    command.run(args)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="motorloop", description="Closed-loop control of brushed DC motors on MicroPython."
@@ -124,6 +138,10 @@ def _parser() -> argparse.ArgumentParser:
     step.add_argument("--degrees", type=_number, help="make a move of this size, at up to rpm")
     for gain in ("kp", "ki", "kd"):
         step.add_argument(f"--{gain}", type=_number, help="set this gain first")
+    identify_arguments.add_arguments(command("identify", _identify, "fit a model to a recording"))
+    analyze_arguments.add_arguments(
+        command("analyze", _analyze, "show why a loop is stable or not")
+    )
     command("selftest", _selftest, "check a board, with no motor; print a report", "port", "sim")
     return parser
 

@@ -16,6 +16,7 @@ motor.home()             find a stop or switch=PIN, and zero(), which is here
 motor.duty(0.4)          drive in open loop, -1 to 1
 motor.stop()             switch off and coast; brake() shorts the winding
 motor.check()            turn gently, and find wiring mistakes
+motor.autotune()         measure the motor and set the gains; calm=0 to 1
 motor.step(120)          step test, with a plot; or step(degrees=90)
 motor.stream()           lines for a serial plotter, until Ctrl-C
 motor.gains(kp=0.008)    set kp, ki, kd, kf or position_kp; gains() shows them

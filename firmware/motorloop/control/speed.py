@@ -91,5 +91,4 @@ def create(units: "Units") -> "Block":
 
 
 def allow_slow(state: "Block", allowed: bool) -> "Edit":
-    """A position loop needs the same short lag at every speed."""
     return edit(state, _CRAWL_SPEED, _CRAWL if allowed else -1)

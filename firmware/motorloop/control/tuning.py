@@ -52,13 +52,16 @@ def settings_for(
     top_counts_per_s = rpm_per_duty * units.counts_per_rev / 60
     most_gain = top_counts_per_s * min(_MAX_SHAFT_RIPPLE * tau_s, _MAX_DUTY_RIPPLE * fast_lag_s)
 
-    closed_s = max(2.2 * lag_s, tau_s / most_gain) * slower
+    quickest_s = 2.2 * lag_s * slower  # the loop's time constant, if the encoder were perfect
     while True:
-        kp = tau_s / closed_s / rpm_per_duty
-        ki = kp / min(tau_s, 4 * closed_s)
+        closed_s = max(quickest_s, tau_s / most_gain * slower)
+        gain = tau_s / closed_s
+        kp = gain / rpm_per_duty
+        # Where ripple has held kp down, the integral may still go as far as critical damping.
+        ki = min(gain / min(tau_s, 4 * quickest_s), (1 + gain) ** 2 / 4 / tau_s) / rpm_per_duty
         if phase_margin_deg(units, rpm_per_duty, tau_s, delay_s, kp, ki) >= _MIN_MARGIN_DEG:
             break
-        closed_s *= 1.1
+        quickest_s *= 1.1
     return {
         "kp": kp,
         "ki": ki,

@@ -149,6 +149,9 @@ class Ticker:
         """Make the edits all at once: a tick sees all of them or none."""
         self.between_ticks(_copy, edits)
 
+    def last_tick_us(self) -> int:
+        return self._state[_HEARTBEAT]
+
     def timing(self) -> "tuple[int, ...]":
         """The overruns, the longest tick and the longest period, in microseconds."""
         return tuple(self._state[_OVERRUNS:_PERIOD_US])

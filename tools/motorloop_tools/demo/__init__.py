@@ -13,6 +13,7 @@ def run(folder: Path) -> None:
         drive.load,
         drive.terms,
         drive.move,
+        drive.autotune,
         controller.windup,
         controller.period,
         controller.camera,

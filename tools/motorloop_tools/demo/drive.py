@@ -1,9 +1,14 @@
 """Scenes with a `Motor` on the simulated board. Each docstring is the scene's heading."""
 
+import contextlib
+import io
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from motorloop import Motor
+from motorloop.control import response
 from motorloop_tools import plots, step
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.plant import Plant
@@ -55,3 +60,33 @@ def move() -> Figure:
     print(f"  {figures}")
     print(f"  following error: at most {error.max():.1f} degrees, at the end {error[-1]:.1f}")
     return step.draw("A move of one turn", columns)
+
+
+def autotune() -> Figure:
+    """Before and after autotune, on a heavy motor that is 20% faster than its max_rpm says"""
+    sheet, (speeds,) = plots.figure("A step to 100 rpm, then a load at 0.9 s")
+    for name in ("default gains", "after autotune"):
+        plant = Plant(top_rpm=300, tau_s=0.18, friction=0.08, delay_s=0.002)
+        with Board(Hookup(plant)) as board:
+            motor = Motor()
+            if name == "after autotune":
+                with contextlib.redirect_stdout(io.StringIO()) as printed:
+                    motor.autotune()
+                print(textwrap.indent("\n".join(printed.getvalue().splitlines()[1:4]), "  "))
+                motor.brake()
+                board.run(1)
+            motor.speed(100)
+            rpm = []
+            for millisecond in range(1600):
+                plant.load = 0.2 if millisecond >= 900 else 0.0
+                board.run(0.001)
+                rpm.append(plant.rpm)
+        time_s = np.arange(1600) * 0.001
+        _, overshoot, settling_s, _ = response.figures(list(time_s[:900]), rpm[:900], 100)
+        settling = f"{settling_s * 1000:.0f} ms" if settling_s else "over 700 ms"
+        dip = f"dip to {min(rpm[900:]):.0f} rpm"
+        print(f"  {name}: overshoot {overshoot:.1%}, settling {settling}, {dip}")
+        speeds.plot(time_s, rpm, label=name)
+    speeds.axhline(100, **plots.TARGET)
+    speeds.set(xlabel="time (s)", ylabel="shaft speed (rpm)")
+    return sheet
