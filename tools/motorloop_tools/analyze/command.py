@@ -1,0 +1,24 @@
+"""Runs `motorloop analyze`."""
+
+import argparse
+import contextlib
+import json
+import sys
+
+from motorloop_tools.analyze import figures, findings, inputs, report
+
+_SLOW_DELAY_PERIODS = 300
+
+
+def run(args: argparse.Namespace) -> None:
+    study = inputs.read(args)
+    periods = study.loop.plant.delay_s / study.loop.period_s
+    if periods > _SLOW_DELAY_PERIODS:
+        print(f"finding the {periods:.0f} poles of the delay...", file=sys.stderr, flush=True)
+    found = findings.find(study)
+    if not args.json:
+        print(report.text(found), flush=True)
+    with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout):
+        paths = figures.draw(found, args.out)
+    if args.json:
+        print(json.dumps({**report.as_json(found), "plots": [str(path) for path in paths]}))
