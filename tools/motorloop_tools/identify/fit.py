@@ -1,0 +1,279 @@
+"""Least squares for gain, time constant and delay, in the file's own unit of time.
+
+The model is simulated from the input alone, so noise in the speed does not bias it. Gain and offset
+are linear, which leaves a search in two dimensions: a grid, then a local refinement.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+from scipy.optimize import least_squares
+
+from motorloop_tools.errors import UserError
+from motorloop_tools.identify.cells import Array
+from motorloop_tools.identify.response import Lag
+from motorloop_tools.identify.signals import Signals, unwrapped
+
+_SEARCH_ROWS = 3000
+_SEARCH_CHANGES = 20_000
+_WORTH_A_TERM = 0.7  # an extra term must cut the squared error to this share
+
+
+@dataclass
+class Speeds:
+    """Measured at `start`, or, from a position, the mean between `start` and `end`."""
+
+    start: Array
+    end: Array | None
+    values: Array
+
+    def __getitem__(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> "Speeds":
+        end = None if self.end is None else self.end[rows]
+        return Speeds(self.start[rows], end, self.values[rows])
+
+    @property
+    def time(self) -> Array:
+        return self.start if self.end is None else (self.start + self.end) / 2
+
+
+@dataclass
+class Fit:
+    gain: float
+    tau: float
+    delay: float
+    friction: float  # in units of the input
+    speeds: Speeds
+    predicted: Array
+    spikes: int
+    from_rest: bool  # the input was taken to be 0 before the first row
+    gain_error: float  # one standard deviation, as a share
+    tau_error: float
+    misfit: float  # the error that is not noise, as a share of the speed's range
+
+
+@dataclass
+class _Terms:
+    """What the model has besides the input: how it starts, and how friction acts."""
+
+    start: str  # settled, rest or free
+    direction: Array | None = None
+
+
+class _Problem:
+    def __init__(self, signals: Signals, terms: _Terms, speeds: Speeds, rough: bool) -> None:
+        time, most = signals.time, _SEARCH_CHANGES if rough else None
+        inputs = [signals.input] + ([] if terms.direction is None else [terms.direction])
+        self.lags = [Lag(time, u, 0 if terms.start == "rest" else u[0], most) for u in inputs]
+        if terms.start == "free":
+            self.lags.append(Lag(time[:2], np.zeros(2), 1, None))
+        self.speeds = speeds
+        self.period = float(np.median(np.diff(time)))
+        self.length = float(time[-1] - time[0])
+
+    def design(self, tau: float, delay: float) -> Array:
+        start, end = self.speeds.start, self.speeds.end
+        terms = [lag.mean(start, end, tau, delay) for lag in self.lags]
+        return np.array([*terms, np.ones(len(start))])
+
+    def solve(self, tau: float, delay: float) -> tuple[Array, Array]:
+        """The linear coefficients and the residuals."""
+        design = self.design(tau, delay)
+        gram = design @ design.T
+        size = np.sqrt(np.diag(gram)) + 1e-300
+        moments = design @ self.speeds.values / size
+        weights = np.linalg.lstsq(gram / np.outer(size, size), moments, rcond=1e-12)[0] / size
+        return weights, self.speeds.values - weights @ design
+
+    def cost(self, tau: float, delay: float) -> float:
+        return float(np.sum(self.solve(tau, delay)[1] ** 2))
+
+    def search(self, hint: float) -> tuple[float, float]:
+        taus = np.geomspace(self.period / 2, self.length, 12)
+        delays = [0, hint, *np.geomspace(self.period, self.length / 2, 16)]
+        grid = [(float(tau), float(delay)) for tau in taus for delay in delays]
+        return self.refine(*min(grid, key=lambda point: self.cost(*point)))
+
+    def refine(self, tau: float, delay: float, steps: int = 40) -> tuple[float, float]:
+        scale, size = max(tau, self.period), np.std(self.speeds.values) or 1.0
+
+        # Both unknowns start near 1, because the solver sizes its first step by them.
+        def point(x: Array) -> tuple[float, float]:
+            return float(scale * np.exp(x[0] - 1)), float(scale * (x[1] - 1))
+
+        low = np.array([1 + np.log(self.period / 20 / scale), 1])
+        high = np.array([1 + np.log(self.length * 20 / scale), 1 + self.length / scale])
+        found = least_squares(
+            lambda x: self.solve(*point(x))[1] / size,
+            np.clip([1 + np.log(tau / scale), 1 + delay / scale], low + 1e-4, high - 1e-4),
+            bounds=(low, high),
+            diff_step=1e-5,
+            ftol=1e-6,
+            max_nfev=steps,
+        )
+        return point(found.x)
+
+
+def _noise(values: Array, apart: int = 1) -> float:
+    """The standard deviation of whatever does not persist from one sample to the next."""
+    return float(np.std(values[apart:] - values[:-apart]) / np.sqrt(2))
+
+
+def _speeds_of_position(signals: Signals) -> tuple[Speeds, int, int]:
+    """Over the fewest rows that hide the encoder's steps. Also counts spikes, and those rows."""
+    time, position = signals.time, unwrapped(signals.output)
+    pace = np.abs(median_filter(np.diff(position), 7, mode="mirror")).max()
+    pace = max(pace, np.percentile(np.abs(np.diff(position)), 90))
+    good = np.abs(position - median_filter(position, 5, mode="nearest")) <= (4 * pace or np.inf)
+    time, position, apart = time[good], position[good], 1
+    while True:
+        speed = (position[apart:] - position[:-apart]) / (time[apart:] - time[:-apart])
+        if apart > len(time) / 40 or _noise(speed, apart) < 0.04 * np.ptp(speed):
+            return Speeds(time[:-apart], time[apart:], speed), int(np.sum(~good)), apart
+        apart *= 2
+
+
+def _smooth(values: Array) -> Array:
+    """Free of spikes, and true to a first sample that is on its way up."""
+    smooth = median_filter(values, 5, mode="mirror")
+    reach = 4 * abs(smooth[3] - smooth[1]) + 2 * abs(values[2] - values[1])
+    if abs(values[0] - smooth[0]) <= reach:
+        smooth[0] = values[0]
+    return np.asarray(smooth)
+
+
+def _search_rows(signals: Signals, speeds: Speeds, hint: float) -> NDArray[np.intp]:
+    """An even spread, and the rows just after the largest changes, where the information is."""
+    count = len(speeds.values)
+    if count <= 2 * _SEARCH_ROWS:
+        return np.arange(count)
+    jumps = np.abs(np.diff(signals.input))
+    largest = np.argpartition(jumps, -8)[-8:]
+    times = [signals.time[0] + hint, *signals.time[largest[jumps[largest] > 0]]]
+    offsets = np.geomspace(1, count / 4, _SEARCH_ROWS // len(times)).astype(int) - 20
+    near = np.add.outer(np.searchsorted(speeds.start, times), offsets).ravel()
+    return np.union1d(np.arange(0, count, count // _SEARCH_ROWS), np.clip(near, 0, count - 1))
+
+
+def _best_terms(
+    signals: Signals, speeds: Speeds, starts: list[str], hint: float
+) -> tuple[_Terms, float, float]:
+    few = speeds[_search_rows(signals, speeds, hint)]
+    floor = 1e-8 * np.var(few.values) * len(few.values)  # rounding alone must not earn a term
+    tried: list[tuple[float, _Terms, float, float]] = []
+    for start in starts:
+        problem = _Problem(signals, _Terms(start), few, rough=True)
+        point = problem.search(hint)
+        handicap = _WORTH_A_TERM if start == "free" else 1
+        tried.append(((problem.cost(*point) + floor) / handicap, _Terms(start), *point))
+    _, plain, tau, delay = min(tried, key=lambda entry: entry[0])
+
+    # Friction shows only if the motor stops or reverses, and is also driven at several levels.
+    drive, largest = signals.input, np.abs(signals.input).max()
+    driven = np.sign(drive) * (np.abs(drive) > 0.01 * largest)
+    turning = np.interp(signals.time, speeds.time, _smooth(speeds.values))
+    turning *= np.sign(np.dot(turning, drive))
+    moving = np.abs(turning) > 0.02 * np.abs(turning).max()
+    if np.any(driven) and np.ptp(np.abs(drive[driven != 0])) > 0.1 * largest:
+        for direction in (driven, np.where(moving, np.sign(turning), driven)):
+            if np.ptp(direction) or plain.start == "rest":
+                terms = replace(plain, direction=direction)
+                problem = _Problem(signals, terms, few, rough=True)
+                point = problem.refine(tau, delay)
+                gain, drag = problem.solve(*point)[0][:2]
+                if gain and 0 < -drag / gain < 0.5 * largest:
+                    handicap = _WORTH_A_TERM ** (1 + (plain.start == "free"))
+                    tried.append(((problem.cost(*point) + floor) / handicap, terms, *point))
+    return min(tried, key=lambda entry: entry[0])[1:]
+
+
+def _errors(problem: _Problem, tau: float, delay: float) -> tuple[float, float]:
+    """Of the gain and of tau, as shares of each."""
+    weights, residuals = problem.solve(tau, delay)
+    design = problem.design(tau, delay)
+    slopes = [
+        weights @ (problem.design(*point) - design) * 1000
+        for point in ((tau * 1.001, delay), (tau, delay + tau / 1000))
+    ]
+    jacobian = np.vstack([design, *slopes])
+    gram = jacobian @ jacobian.T
+    size = np.sqrt(np.diag(gram)) + 1e-100
+    inverse = np.linalg.inv(gram / np.outer(size, size) + 1e-12 * np.eye(len(size)))
+    # Errors that persist from row to row are worth fewer independent samples.
+    likeness = np.clip(1 - _noise(residuals) ** 2 / (np.var(residuals) or 1), 0, 0.8)
+    variance = np.var(residuals) * (1 + likeness) / (1 - likeness)
+    spread = np.sqrt(variance * np.abs(np.diag(inverse))) / size
+    return float(spread[0] / (abs(weights[0]) or 1e-100)), float(spread[-2])
+
+
+def _misfit(predicted: Array, residuals: Array, apart: int) -> float:
+    """The worse of the whole recording and its worst stretch, which a long tail cannot dilute."""
+    noise = _noise(residuals, apart)
+    overall = np.sqrt(max(0.0, float(np.var(residuals)) - noise**2))
+    rows = min(max(10, 4 * apart), len(residuals) // 2)
+    means = np.convolve(residuals, np.ones(rows) / rows, "valid") if rows < 500 else residuals[:1]
+    worst = np.abs(means).max() - 4 * noise * np.sqrt(apart / rows)
+    return float(max(overall, worst / 3) / (np.ptp(predicted) or 1e-100))
+
+
+def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
+    """With `step`, the input rises by that much at the first row, and the delay takes up a wait."""
+    speeds, spikes, apart = Speeds(signals.time, None, signals.output), 0, 1
+    if is_position:
+        speeds, spikes, apart = _speeds_of_position(signals)
+    count, smooth = len(speeds.values), _smooth(speeds.values)
+    low, high = smooth.min(), smooth.max()
+    if low == high:
+        raise UserError("the speed never changes; check the encoder, or choose another column")
+    speeds = speeds[np.abs(speeds.values - (low + high) / 2) < 1.5 * (high - low)]
+
+    drive, hint = signals.input, 0.0
+    first = smooth[0]
+    at_rest = abs(first) < 0.15 * np.abs(smooth).max()
+    is_steady = np.ptp(drive) <= 0.1 * np.abs(drive).max() and (at_rest or not np.ptp(drive))
+    if step is not None:
+        signals, starts = replace(signals, input=np.full(len(drive), step)), ["rest"]
+        values = speeds.values - speeds.values.mean()
+        hint = float(speeds.start[np.argmax(np.abs(np.cumsum(values)))] - signals.time[0])
+    elif is_steady:
+        if not (at_rest and drive[0]):
+            raise UserError(
+                "the input never changes, and the motor does not start from rest; give the size "
+                "of the step with --step SIZE, or another column with --input"
+            )
+        starts = ["rest"]
+    else:
+        starts = ["settled", *(["rest"] if at_rest and drive[0] else []), "free"]
+
+    terms, tau, delay = _best_terms(signals, speeds, starts, hint)
+    for _ in range(3):
+        residuals = _Problem(signals, terms, speeds, rough=False).solve(tau, delay)[1]
+        lone = np.abs(residuals - median_filter(residuals, 7, mode="mirror"))
+        limit = max(4 * np.percentile(lone, 90), 0.1 * (high - low))
+        is_spike = (lone > limit) & (np.abs(residuals) > limit)
+        if not is_spike.any():
+            break
+        speeds = speeds[~is_spike]
+        terms, tau, delay = _best_terms(signals, speeds, starts, hint)
+    problem = _Problem(signals, terms, speeds, rough=False)
+    tau, delay = problem.refine(tau, delay, steps=8)
+    weights, residuals = problem.solve(tau, delay)
+    gain, predicted = float(weights[0]), speeds.values - residuals
+    friction = 0.0
+    if terms.direction is not None:
+        friction = -weights[1] / gain
+    elif gain and step is None and (drive.min() > 0 or drive.max() < 0) and not at_rest:
+        friction = -weights[-1] / gain * np.sign(drive[0])  # where the line meets zero speed
+    return Fit(
+        gain,
+        tau,
+        0.0 if delay < 1e-3 * min(tau, problem.period) else delay,
+        max(0.0, float(friction)),
+        speeds,
+        predicted,
+        spikes + count - len(speeds.values),
+        terms.start == "rest",
+        *_errors(problem, tau, delay),
+        _misfit(predicted, residuals, apart),
+    )

@@ -1,0 +1,99 @@
+"""A result as text, as JSON and as a plot."""
+
+import json
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from motorloop_tools import plots
+from motorloop_tools.identify.cells import Array
+from motorloop_tools.identify.model import Result
+
+_PLOT_POINTS = 20_000
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def choices(result: Result) -> list[str]:
+    choice, model = result.choice, result.model
+    lines = [
+        f"time      {choice.time or 'row number'}, in {model.time_unit} "
+        f"({result.time_unit_source or 'give --time-unit'})",
+        f"input     {choice.input or 'a step, from --step'}",
+        f"{'position' if choice.is_position else 'speed':10}{choice.output}",
+        f"rows      {model.rows:,} used, {model.skipped_lines:,} lines skipped, "
+        f"{result.fit.spikes:,} spikes left out",
+    ]
+    return [_printable(line) for line in lines + result.notes]
+
+
+def figures(result: Result) -> list[str]:
+    model, found = result.model, result.fit
+    unit = "position units a second" if result.choice.is_position else "speed units"
+    known = "" if model.rpm_per_duty is None else f" ({model.rpm_per_duty:.4g} rpm per duty)"
+    lag = model.estimator_lag_s
+    lines = [
+        f"gain      {model.gain:.4g} {unit} per unit of input{known}",
+        f"tau       {model.tau:.3g} s",
+        f"delay     {model.delay:.3g} s"
+        + (f", of which the speed estimate's lag is about {lag:.2g} s" if lag else ""),
+    ]
+    if model.friction_duty:
+        lines.append(f"friction  {model.friction_duty:.2g} of full duty")
+    return [
+        *lines,
+        f"fit       {model.quality}: R^2 {model.r_squared:.3f}, gain +-{found.gain_error:.1%}, "
+        f"tau +-{found.tau_error:.1%}, misfit {found.misfit:.1%} of the speed's range",
+    ]
+
+
+def as_json(result: Result, gains_line: str | None) -> str:
+    choice = result.choice
+    chosen = {
+        "time": choice.time,
+        "input": choice.input,
+        "position" if choice.is_position else "speed": choice.output,
+    }
+    return json.dumps(
+        {
+            **asdict(result.model),
+            "spikes": result.fit.spikes,
+            "columns": {role: column and column.number for role, column in chosen.items()},
+            "gains_line": gains_line,
+            "notes": result.notes,
+        }
+    )
+
+
+def _thin(time: Array, values: Array) -> tuple[Array, Array]:
+    stride = len(time) // _PLOT_POINTS + 1
+    return time[::stride], values[::stride]
+
+
+def draw(result: Result, name: str, out: Path) -> None:
+    model, found, choice = result.model, result.fit, result.choice
+    summary = f"gain {model.gain:.4g}, tau {model.tau:.3g} s, delay {model.delay:.3g} s: "
+    title = f"{_printable(name)[:70]}\n{'' if result.refusal else summary}{model.quality} fit"
+    sheet, (speeds, errors, *inputs) = plots.figure(title, rows=3 if choice.input else 2)
+    time_s = found.speeds.time * result.seconds_per_unit
+    scale = 1 / result.seconds_per_unit if choice.is_position else 1
+    measured, predicted = found.speeds.values * scale, found.predicted * scale
+    speeds.plot(*_thin(time_s, measured), ".", markersize=3, label="recorded")
+    speeds.plot(*_thin(time_s, predicted), label="model")
+    label = _printable(choice.output.name)[:36] or str(choice.output)
+    speeds.set_ylabel(label + (" per second" if choice.is_position else ""), parse_math=False)
+    errors.plot(*_thin(time_s, measured - predicted), linewidth=0.8)
+    errors.set_ylabel("recorded - model")
+    if choice.input:
+        input_time_s = np.asarray(result.signals.time * result.seconds_per_unit)
+        inputs[0].step(*_thin(input_time_s, result.signals.input), where="post", color="black")
+        label = _printable(choice.input.name)[:36] or str(choice.input)
+        inputs[0].set_ylabel(label, parse_math=False)
+    sheet.axes[-1].set_xlabel("time (s)")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # a script with no font
+        plots.save(sheet, out)
