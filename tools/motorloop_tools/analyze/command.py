@@ -12,12 +12,15 @@ _SLOW_DELAY_PERIODS = 300
 
 def run(args: argparse.Namespace) -> None:
     study = inputs.read(args)
-    periods = study.loop.plant.delay_s / study.loop.period_s
-    if periods > _SLOW_DELAY_PERIODS:
-        print(f"finding the {periods:.0f} poles of the delay...", file=sys.stderr, flush=True)
-    found = findings.find(study)
+
+    def progress(stage: str) -> None:
+        if study.loop.plant.delay_s > _SLOW_DELAY_PERIODS * study.loop.period_s:
+            print(f"{stage}...", file=sys.stderr, flush=True)
+
+    found = findings.find(study, progress)
     if not args.json:
         print(report.text(found), flush=True)
+    progress("drawing")
     with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout):
         paths = figures.draw(found, args.out)
     if args.json:

@@ -33,17 +33,22 @@ def _title(subject: str, findings: Findings) -> str:
 
 def _poles(findings: Findings) -> Figure:
     sheet, (whole, near) = plots.figure(_title("Closed-loop poles", findings), 1, 2, False)
-    sheet.set_size_inches(11, 6.2)
+    sheet.set_size_inches(11, 6.6)
     # Fast sampling crowds the poles that matter next to 1, so the second panel looks there.
     gaps = np.sort(abs(findings.verdict.poles - 1))[:3]
-    reach = min(1.0, 1.4 * gaps[gaps <= max(gaps[0], 0.5)].max())
+    largest = [abs(max(each.poles, key=abs) - 1) for each in findings.verdicts.values()]
+    reach = min(1.0, 1.4 * max([gaps[0], *(gap for gap in (*gaps, *largest) if gap < 0.5)]))
     for panel, sweep in ((whole, np.pi), (near, min(np.pi, 2 * reach))):
         circle = np.exp(1j * np.linspace(-sweep, sweep, 400))
-        panel.plot(circle.real, circle.imag, **plots.TARGET, label="unit circle")
-        for marker, (name, verdict) in zip("x+1", findings.verdicts.items(), strict=False):
+        panel.plot(circle.real, circle.imag, **plots.TARGET)
+        for marker, verdict in zip("x+1", findings.verdicts.values(), strict=False):
             poles = verdict.poles
-            panel.plot(poles.real, poles.imag, marker, markersize=9, mew=1.6, label=name)
+            size = 3 if panel is whole and len(poles) > 50 else 9
+            panel.plot(poles.real, poles.imag, marker, markersize=size, mew=size / 6)
         panel.set(xlabel="real", ylabel="imaginary", box_aspect=1)
+    sheet.legend(
+        near.lines, ["unit circle", *findings.verdicts], loc="outside lower center", ncols=4
+    )
     whole.set_aspect("equal", adjustable="datalim")
     near.set(title="near 1", xlim=(1 - reach, 1 + reach), ylim=(-reach, reach))
     near.ticklabel_format(useOffset=False)
@@ -83,12 +88,12 @@ def _step(findings: Findings) -> Figure:
     study = findings.study
     sheet, (speed, drive) = plots.figure(_title("Predicted step, never saturating", findings), 2)
     steps = findings.steps.values()
-    ends_s = [2 * step.settling_s if step.settling_s else step.seconds[-1] for step in steps]
+    ends_s = [3 * step.settling_s if step.settling_s else step.seconds[-1] for step in steps]
     runaways_s = [step.seconds[-1] for step in steps if step.final is None]
     end_s = min(runaways_s) if runaways_s else max(*ends_s, 10 * study.loop.period_s)
     for name, step in findings.steps.items():
         shown = step.seconds <= end_s
-        label = f"with the estimate as {name}" if study.loop.firmware else "speed at each sample"
+        label = f"with the estimate's lag {name}" if study.loop.firmware else "speed at each sample"
         dots = ".-" if shown.sum() < 100 else "-"
         speed.plot(step.seconds[shown], step.speed[shown], dots, label=label)
         drive.step(step.seconds[shown], step.drive[shown], where="post")
@@ -105,22 +110,27 @@ def _map(findings: Findings) -> Figure:
     pid = findings.study.loop.controller
     natural_kp = 1 / findings.study.loop.plant.gain
     left = min(pid.kp or natural_kp, natural_kp) / 10
-    edges = [_last_stable_kp(v.spectrum, left) for v in findings.verdicts.values()]
+    # The spline's loop has its gains multiplied, and the axes show them as they are typed.
+    slopes = [1.0] * len(findings.linear) + [findings.spline_slope or 1.0]
+    edges = [
+        _last_stable_kp(verdict.spectrum, left) / slope
+        for verdict, slope in zip(findings.verdicts.values(), slopes, strict=False)
+    ]
     left = min([left, *(edge / 30 for edge in edges if edge)])
     right = 2 * max(pid.kp, natural_kp, *edges)
 
     tops = []
     for index, (name, verdict) in enumerate(findings.verdicts.items()):
         kps = np.geomspace(left, edges[index] or right, _MAP_COLUMNS)
-        columns = [verdict.spectrum.ki_ranges(kp) for kp in kps]
+        columns = [verdict.spectrum.ki_ranges(kp * slopes[index]) for kp in kps]
         if not any(columns):
             panel.plot([], [], " ", label=f"nowhere stable: {name}")
+        colours = {"facecolor": (f"C{index}", 0.12), "edgecolor": f"C{index}"}
         for band in range(max(map(len, columns))):
-            low, high = np.array(
-                [ranges[band] if band < len(ranges) else (np.nan, np.nan) for ranges in columns]
-            ).T
+            bounds = [each[band] if band < len(each) else (np.nan, np.nan) for each in columns]
+            low, high = np.array(bounds).T / slopes[index]
             label = None if band else f"stable: {name}"
-            panel.fill_between(kps, low, high, color=f"C{index}", alpha=0.3, label=label)
+            panel.fill_between(kps, low, high, **colours, linewidth=2, label=label)
             tops.append(np.nanmax(high))
     heights = [height for height in (pid.ki, *tops) if height] or [natural_kp]
     bottom = min(heights) / 100

@@ -11,6 +11,7 @@ from motorloop_tools.analyze.stability import Range, Verdict
 
 _THIN_PHASE_DEG = 30
 _THIN_GAIN = 1.5
+_SHAPING = ("kf", "tau", "delay", "smoothing")
 
 
 def headline(findings: Findings) -> str:
@@ -41,11 +42,14 @@ def text(findings: Findings) -> str:
         f"Gains:   {gains_text(loop.controller)}{source}",
         f"Period:  {loop.period_s:g} s",
     ]
+    if loop.firmware:
+        shaping = (f"{name}={loop.firmware.settings[name]:.4g}" for name in _SHAPING)
+        lines.append(f"Shaping: {', '.join(shaping)} (these affect only the step)")
     if study.speed_unit:
         lines.append(f"Units:   speed in {study.speed_unit}, drive in {study.drive_unit}")
     lines += ["", *_verdict_lines(findings), ""]
 
-    row = "{:22}{:10}{:14}{:20}{}".format
+    row = "{:21} {:9} {:13} {:19} {}".format
     lines.append(row("", "", "largest pole", "gain margin", "phase margin"))
     for name, verdict in findings.verdicts.items():
         margins = (_gain_text(verdict), _phase_text(verdict)) if verdict.stable else ("-", "-")
@@ -110,7 +114,7 @@ def _loop_text(loop: Loop) -> str:
 def _verdict_lines(findings: Findings) -> list[str]:
     verdict, spline = findings.verdict, findings.spline
     if not verdict.stable:
-        lines = [f"{headline(findings)}: a pole is outside the unit circle, so oscillations grow."]
+        lines = [f"{headline(findings)}: a pole is on or outside the unit circle."]
         if verdict.gain_margin:
             lines.append(
                 f"It is stable with all gains below {verdict.gain_margin:.3g} of their size; "
@@ -170,7 +174,7 @@ def _step_text(findings: Findings) -> str:
         return "returns to 0, since only ki or a weighted kp follows the set point"
     peak = float(abs(step.drive).max())
     parts = [f"to {step.size:.4g}" + (" rpm" if study.loop.firmware else "")]
-    if not study.loop.controller.ki:
+    if not math.isclose(step.final, step.size, rel_tol=1e-3):
         parts.append(f"ends at {step.final:.4g} for want of ki")
     parts.append(f"overshoot {step.overshoot_percent:.1f}%")
     if step.settling_s is not None:

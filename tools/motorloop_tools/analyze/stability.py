@@ -119,7 +119,7 @@ class Verdict:
 
     @property
     def stable(self) -> bool:
-        return self.largest_pole < 1
+        return self.largest_pole < 1 - 1e-13  # nearer than rounding is on the circle
 
 
 def judge(loop: Loop) -> Verdict:
