@@ -39,7 +39,7 @@ def _is_like_time(column: Column) -> bool:
     """It goes one way, and at much the same pace throughout, which a position does not."""
     values = _finite(column)
     steps = np.diff(values)
-    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
     if max(rises, falls) < max(5, 8 * min(rises, falls)):
         return False
     parts = np.array_split(values, min(12, len(values) // 3))
@@ -164,6 +164,15 @@ def choose(table: Table, args: Namespace) -> Choice:
                 f"{drive} looks like a response to {output}; say which is which with --input, "
                 "and --speed or --position"
             )
+    if drive and not given[1]:
+        # A column of volts may be the supply, and a constant one a setting.
+        rivals = [c for c in moving + having("setpoint") if not _is_constant(c)]
+        if not _is_constant(drive):
+            is_volts = names.role(drive.name) == "volts"
+            rivals = [c for c in moving if is_volts and _steps_more(c, drive)]
+        if rivals := [c for c in rivals if _change_share(c) < 0.5]:
+            either = _listing([drive, *rivals])
+            raise UserError(f"the input could be any of {either}; choose with --input")
     if not drive and args.step is None:
         steady = [c for c in unknown if _is_constant(c) and _finite(c)[0]]
         if not moving and having("setpoint"):

@@ -165,6 +165,8 @@ def _best_terms(
     for start in starts:
         problem = _Problem(signals, _Terms(start), few, rough=True)
         point = problem.search(hint)
+        if start == "free" and _errors(problem, *point)[0] > 0.05:
+            continue  # a step in the first rows would pass for the starting state
         handicap = _WORTH_A_TERM if start == "free" else 1
         tried.append(((problem.cost(*point) + floor) / handicap, _Terms(start), *point))
     _, plain, tau, delay = min(tried, key=lambda entry: entry[0])
@@ -230,6 +232,8 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
 
     drive, hint = signals.input, 0.0
     first = smooth[0]
+    if is_position:  # the first mean is half a window late
+        first = min(first, 1.5 * first - 0.5 * smooth[apart], key=abs)
     at_rest = abs(first) < 0.15 * np.abs(smooth).max()
     is_steady = np.ptp(drive) <= 0.1 * np.abs(drive).max() and (at_rest or not np.ptp(drive))
     if step is not None:
@@ -260,6 +264,9 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
     tau, delay = problem.refine(tau, delay, steps=8)
     weights, residuals = problem.solve(tau, delay)
     gain, predicted = float(weights[0]), speeds.values - residuals
+    if is_steady and step is None and (is_position or delay < problem.period / 2):
+        # The first row came a little after the step, so the rise began from 0, not from that row.
+        gain += float(weights[-1] / drive.mean())
     friction = 0.0
     if terms.direction is not None:
         friction = -weights[1] / gain

@@ -152,7 +152,10 @@ def identify(path: Path, args: Namespace) -> Result:
     seconds = _SECONDS[unit or "s"]
     gain = found.gain / seconds if is_position else found.gain
     tau_s, delay_s, notes = found.tau * seconds, found.delay * seconds, clean.notes
-    if args.step is not None:
+    if found.from_rest and args.step is None:
+        if abs(clean.input[0]) > 0.05 * np.abs(clean.input).max():
+            notes.append("The log begins at the step, so the input before it was taken as 0.")
+    if not np.ptp(clean.input):
         delay_s = max(0.0, delay_s + float(clean.time[0]) * seconds)
         if delay_s > max(0.05, tau_s / 2):
             notes.append(
@@ -162,8 +165,6 @@ def identify(path: Path, args: Namespace) -> Result:
             delay_s = 0.0
         else:
             notes.append("The delay assumes that the step came at the start of the log.")
-    elif found.from_rest and abs(clean.input[0]) > 0.05 * np.abs(clean.input).max():
-        notes.append("The log begins at the step, so the input before it was taken as 0.")
     if not refusal and not 0.001 < tau_s < 20:
         notes.append("This time constant is unlikely for a motor. Check the unit of time.")
 

@@ -54,7 +54,7 @@ _POSITION = _words(
     "positi posic posiz pozyc angle angul angol winkel encoder impuls угол положен позиц "
     "位置 角度 위치",
 )
-_RATE = re.compile(r"(?:/|\bper\W)\s*(?:s|sec|min|с)\b|\b[cpt]ps\b")
+_RATE = re.compile(r"(?:/|\bper\W)\s*(?:\d*\s?ms|s|sec|min|с|sample|loop)\b|\b[cpt]ps\b")
 _TIME = _words(
     "ts tid cas aika clock uhr hora heure",
     "time zeit tiempo tempo temps tijd czas zaman waktu elapsed millis micros "
@@ -95,7 +95,9 @@ def role(name: str) -> str:
     is_speed = _SPEED.search(text) or _RATE.search(text) or rpm_per_unit(name, False)
     if _OTHER.search(text) and not re.match(r"current\W*(speed|rpm|time|pos|vel|pwm|duty)", text):
         return "other"
-    if _TIME.search(text) and not is_speed:
+    if re.search(r"power.*\bm?w\b", text):
+        return "other"
+    if (_TIME.search(text) or re.match(r"ticks? \W?[muμ]s\b", text)) and not is_speed:
         return "time"
     if _DUTY.search(text):
         return "duty"

@@ -86,7 +86,8 @@ def _glitches(drive: Array) -> NDArray[np.bool_]:
 
 def clean(choice: Choice, period_s: float | None) -> Signals:
     output = choice.output.values
-    time = choice.time.values if choice.time else np.arange(len(output)) * (period_s or 1.0)
+    counted = np.arange(len(output), dtype=np.float64) * (period_s or 1.0)
+    time: Array = choice.time.values if choice.time else counted
     drive = choice.input.values if choice.input else np.ones(len(output))
     rows = np.flatnonzero(np.isfinite(time + drive + output))
     if len(rows) < MIN_ROWS:
