@@ -102,7 +102,7 @@ class Servo:
         """The edits that start a move. Once they are committed, set `goal`."""
         units, moving = self._axis.units, self._axis
         aimed = _nearest(goal), pace, then
-        if aimed == self._aimed and moving.state[axis.MODE] == axis.POSITION:
+        if then == "hold" and aimed == self._aimed and moving.state[axis.MODE] == axis.POSITION:
             return moving.position_edits()  # less than a count further: the move in hand stands
         edits = moving.position_edits()
         if moving.state[axis.MODE] != axis.POSITION:
@@ -164,7 +164,7 @@ class Servo:
         motor._ready()
         if self.goal is None or self._path[trajectory.DONE]:
             return True
-        if self._axis.state[axis.FAULT] == axis.TIMED_OUT:
+        if self._axis.state[axis.FAULT] == axis.TIMED_OUT and not self._axis.driven():
             raise MotorError("the move was cut short: no command came within the timeout")
         return False
 

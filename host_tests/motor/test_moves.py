@@ -254,6 +254,8 @@ def test_the_timeout_cuts_short_a_move_that_nobody_waits_for(bench):
     rig.run(0.3)
     with pytest.raises(MotorError, match="timeout"):
         assert rig.motor.done
+    rig.motor.move_to(90)
+    assert abs(rig.error_counts(90)) <= 1
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@
 
 from dataclasses import asdict, replace
 
+import control
 import numpy as np
 import pytest
 
-import control
 from motorloop import PID, settings
 from motorloop.control.units import Units
 from motorloop_tools.analyze.loop import Controller, Firmware, Loop, Plant

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
@@ -152,6 +153,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         args.action(args)
     except UserError as error:
         print(f"motorloop: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # as in `motorloop boards | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
         print(f"motorloop: cannot use {error.filename}: {error.strerror}", file=sys.stderr)

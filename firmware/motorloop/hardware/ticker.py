@@ -66,6 +66,7 @@ class Ticker:
         self.stop()
         state = self._state
         state[:] = block(len(state))
+        state[_HEARTBEAT] = self.chip.ticks_us()
         state[_PERIOD_US] = period_us
         state[_PER_US] = (1 << 26) // period_us
         self._timer = self.chip.start_timer(period_us, self._run, 0)

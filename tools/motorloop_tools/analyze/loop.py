@@ -5,10 +5,10 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import control
 import numpy as np
 from numpy.typing import NDArray
 
-import control
 from motorloop.control.speed import lags_s
 from motorloop.control.units import Units
 
