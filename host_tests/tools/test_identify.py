@@ -123,6 +123,7 @@ def test_a_log_reads_the_same_however_it_was_saved(identify, name):
 
 RECORDINGS = {
     "down": {"levels": [200, 90, 90]},
+    "late, from rest": {"levels": [0, 0, 100]},
     "staircase": {"levels": [0, 50, 100, 150, 100]},
     "reversing with friction": {"levels": [0, 60, 150, -80, -150], "deadband": 20},
     "pseudo-random": {"levels": PRBS},

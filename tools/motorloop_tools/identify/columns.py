@@ -4,6 +4,7 @@ from argparse import Namespace
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from motorloop_tools.errors import UserError
 from motorloop_tools.identify import cells, names
@@ -28,7 +29,8 @@ def _change_share(column: Column) -> float:
 
 
 def _is_constant(column: Column) -> bool:
-    return not np.ptp(_finite(column))
+    """But for lone values, which torn lines leave."""
+    return not np.ptp(median_filter(_finite(column), 3, mode="nearest"))
 
 
 def counts_rows(column: Column) -> bool:

@@ -58,6 +58,7 @@ class _Terms:
     """What the model has besides the input: how it starts, and how friction acts."""
 
     start: str  # settled, rest or free
+    has_offset: bool
     direction: Array | None = None
 
 
@@ -69,19 +70,20 @@ class _Problem:
         if terms.start == "free":
             self.lags.append(Lag(time[:2], np.zeros(2), 1, None))
         self.speeds = speeds
+        self.has_offset = terms.has_offset
         self.period = float(np.median(np.diff(time)))
         self.length = float(time[-1] - time[0])
 
     def design(self, tau: float, delay: float) -> Array:
         start, end = self.speeds.start, self.speeds.end
         terms = [lag.mean(start, end, tau, delay) for lag in self.lags]
-        return np.array([*terms, np.ones(len(start))])
+        return np.array([*terms, np.full(len(start), float(self.has_offset))])
 
     def solve(self, tau: float, delay: float) -> tuple[Array, Array]:
         """The linear coefficients and the residuals."""
         design = self.design(tau, delay)
         gram = design @ design.T
-        size = np.sqrt(np.diag(gram)) + 1e-300
+        size = np.sqrt(np.diag(gram)) + 1e-100  # a term may be all zeros
         moments = design @ self.speeds.values / size
         weights = np.linalg.lstsq(gram / np.outer(size, size), moments, rcond=1e-12)[0] / size
         return weights, self.speeds.values - weights @ design
@@ -157,18 +159,18 @@ def _search_rows(signals: Signals, speeds: Speeds, hint: float) -> NDArray[np.in
 
 
 def _best_terms(
-    signals: Signals, speeds: Speeds, starts: list[str], hint: float
+    signals: Signals, speeds: Speeds, starts: list[_Terms], hint: float
 ) -> tuple[_Terms, float, float]:
     few = speeds[_search_rows(signals, speeds, hint)]
     floor = 1e-8 * np.var(few.values) * len(few.values)  # rounding alone must not earn a term
     tried: list[tuple[float, _Terms, float, float]] = []
-    for start in starts:
-        problem = _Problem(signals, _Terms(start), few, rough=True)
+    for terms in starts:
+        problem = _Problem(signals, terms, few, rough=True)
         point = problem.search(hint)
-        if start == "free" and _errors(problem, *point)[0] > 0.05:
+        if terms.start == "free" and _errors(problem, *point)[0] > 0.05:
             continue  # a step in the first rows would pass for the starting state
-        handicap = _WORTH_A_TERM if start == "free" else 1
-        tried.append(((problem.cost(*point) + floor) / handicap, _Terms(start), *point))
+        handicap = _WORTH_A_TERM if terms.start == "free" else 1
+        tried.append(((problem.cost(*point) + floor) / handicap, terms, *point))
     _, plain, tau, delay = min(tried, key=lambda entry: entry[0])
 
     # Friction shows only if the motor stops or reverses, and is also driven at several levels.
@@ -233,7 +235,8 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
     drive, hint = signals.input, 0.0
     first = smooth[0]
     if is_position:  # the first mean is half a window late
-        first = min(first, 1.5 * first - 0.5 * smooth[apart], key=abs)
+        opening = np.diff(signals.output[:2]) / np.diff(signals.time[:2])
+        first = min(first, 1.5 * first - 0.5 * smooth[apart], opening[0], key=abs)
     at_rest = abs(first) < 0.15 * np.abs(smooth).max()
     is_steady = np.ptp(drive) <= 0.1 * np.abs(drive).max() and (at_rest or not np.ptp(drive))
     if step is not None:
@@ -250,21 +253,26 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
     else:
         starts = ["settled", *(["rest"] if at_rest and drive[0] else []), "free"]
 
-    terms, tau, delay = _best_terms(signals, speeds, starts, hint)
+    # A position at rest gives a speed of exactly 0, which its first few means would blur.
+    is_anchored = is_position and at_rest and (is_steady or not drive[0])
+    options = [_Terms(start, not is_anchored or start == "free") for start in starts]
+    terms, tau, delay = _best_terms(signals, speeds, options, hint)
+    changes = np.abs(np.diff(speeds.values))
+    resolution = np.min(changes, where=changes > 1e-6 * (high - low), initial=high - low)
     for _ in range(3):
         residuals = _Problem(signals, terms, speeds, rough=False).solve(tau, delay)[1]
         lone = np.abs(residuals - median_filter(residuals, 7, mode="mirror"))
-        limit = max(4 * np.percentile(lone, 90), 0.1 * (high - low))
+        limit = max(4 * np.percentile(lone, 90), 0.1 * (high - low), 1.5 * resolution)
         is_spike = (lone > limit) & (np.abs(residuals) > limit)
         if not is_spike.any():
             break
         speeds = speeds[~is_spike]
-        terms, tau, delay = _best_terms(signals, speeds, starts, hint)
+        terms, tau, delay = _best_terms(signals, speeds, options, hint)
     problem = _Problem(signals, terms, speeds, rough=False)
     tau, delay = problem.refine(tau, delay, steps=8)
     weights, residuals = problem.solve(tau, delay)
     gain, predicted = float(weights[0]), speeds.values - residuals
-    if is_steady and step is None and (is_position or delay < problem.period / 2):
+    if is_steady and step is None and delay < problem.period / 2:
         # The first row came a little after the step, so the rise began from 0, not from that row.
         gain += float(weights[-1] / drive.mean())
     friction = 0.0
