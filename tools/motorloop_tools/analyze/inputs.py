@@ -134,7 +134,8 @@ def _recorded(args: Arguments, on_motor: bool) -> tuple[Plant, str]:
 
     fit = model_from(args.file, args)
     gain = fit.rpm_per_duty if on_motor else fit.gain
-    rest = f"--tau {fit.tau:.4g} --delay {fit.delay:.4g}"
+    delay_s = fit.delay - (fit.estimator_lag_s if on_motor else 0)  # a Motor's loop adds that lag
+    rest = f"--tau {fit.tau:.4g} --delay {delay_s:.4g}"
     if gain is None:
         raise UserError(
             f"{args.file} does not say its units, and a Motor works in rpm and duty; "
@@ -145,7 +146,7 @@ def _recorded(args: Arguments, on_motor: bool) -> tuple[Plant, str]:
             f"in {args.file} the speed falls as the input rises, so any loop would run away; swap "
             f"the encoder's wires, and in place of the file give --gain {-gain:.4g} {rest}"
         )
-    return _model(gain, fit.tau, fit.delay, f", fitted to {args.file}")
+    return _model(gain, fit.tau, delay_s, f", fitted to {args.file}")
 
 
 def _pid_study(args: Arguments) -> Study:

@@ -143,7 +143,7 @@ class Loop:
         if not self.firmware:
             return self._mix([1], [0])
         settings = self.firmware.settings
-        lag_s = lags_s(self.firmware.units)[0] + settings["delay"]
+        lag_s = self.firmware.lag_s + settings["delay"]
         smooth, expected = (
             control.ss(self._firmware_lag(seconds, _REFERENCE_ONE))
             for seconds in (settings["smoothing"], lag_s)
