@@ -8,7 +8,7 @@ IMAGE := $(HOME)/.cache/motorloop/rp2040.uf2
 IMAGE_URL := https://micropython.org/resources/firmware/RPI_PICO-20260406-v1.28.0.uf2
 STUBS := 1.28.0.*
 
-.PHONY: demo deploy test test-slow test-emulated check
+.PHONY: demo deploy test test-slow test-emulated check bench
 
 demo: $(READY)
 	$(BIN)/motorloop demo
@@ -25,10 +25,13 @@ test-slow: $(READY)
 test-emulated: $(READY) $(IMAGE)
 	$(BIN)/pytest -q -n auto --dist worksteal -m emulated
 
+bench: $(READY) $(if $(filter auto,$(PORT)),$(IMAGE))
+	$(BIN)/python benchmarks/bench.py $(if $(filter auto,$(PORT)),,--port "$(PORT)")
+
 check: $(READY) .venv/stubs/rp2 .venv/stubs/esp32
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	MYPYPATH=firmware $(BIN)/mypy --follow-imports=silent tools/motorloop_tools benchmarks
+	MYPYPATH=firmware $(BIN)/mypy --follow-imports=silent tools/motorloop_tools benchmarks/*.py
 	$(BIN)/python .ci/check_firmware.py
 
 $(READY): pyproject.toml

@@ -1,54 +1,34 @@
 """Rules that the compilers cannot enforce."""
 
 import ast
+import re
 import runpy
 
 from support.int32 import LIBRARY, kernels
 
-
-def constants(module):
-    tree = ast.parse((LIBRARY / module).read_text())
-    return {
-        node.targets[0].id: ast.unparse(node.value)
-        for node in tree.body
-        if isinstance(node, ast.Assign) and ast.unparse(node.value).startswith("const(")
-    }
+CONSTANT = r"^_?(\w+) = const\((.*?)\)(?:  #.*)?$"
 
 
-SHARED_CONSTANTS = [
-    ("axis.py", "control/reference.py", ["_FEEDFORWARD"]),
-    ("axis.py", "hardware/bridge.py", ["_OFF", "_BRAKE"]),
-    ("axis.py", "hardware/direction_bridge.py", ["_OFF", "_BRAKE"]),
-    ("axis.py", "hardware/enable_pin.py", ["_OFF"]),
-    ("axis.py", "control/guards.py", ["_NUDGE"]),
-    ("hardware/ticker.py", "hardware/supervisor.py", ["_HEARTBEAT"]),
-]
-
-
-def test_constants_that_two_modules_repeat_are_equal():
-    for one, other, names in SHARED_CONSTANTS:
-        assert [constants(one)[name] for name in names] == [
-            constants(other)[name] for name in names
-        ]
-
-
-def test_the_trajectory_indexes_other_blocks_as_their_owners_do():
-    ours = constants("control/trajectory.py")
-    borrowed = {
-        "axis.py": "SETPOINT MEASURED COUNTS_LOW FOLLOWING_ERROR _COUNTS_HIGH MODE _COMMAND FAULT",
-        "control/reference.py": "_RAMP _SMOOTH _TRIM _TARGET",
-        "control/pid.py": "_I_TERM",
-    }
-    for owner, names in borrowed.items():
-        for name in names.split():
-            assert ours["_" + name.lstrip("_")] == constants(owner)[name]
+def test_constants_that_a_module_repeats_are_equal_to_their_owners():
+    """They stand under a line `# From owner.py.`"""
+    checked = 0
+    for path in LIBRARY.rglob("*.py"):
+        for owner, lines in re.findall(
+            r"^# From (\w+\.py)\.\n((?:_.*\n)+)", path.read_text(), re.M
+        ):
+            (source,) = LIBRARY.rglob(owner)
+            owned = dict(re.findall(CONSTANT, source.read_text(), re.M))
+            for name, value in re.findall(CONSTANT, lines, re.M):
+                assert owned[name] == value, f"{name} in {path.name}"
+                checked += 1
+    assert checked > 80
 
 
 def test_no_kernel_negates_a_variable():
     """Up to MicroPython 1.28, viper's -x and ~x overwrite x."""
     offenders = [
         f"{module}: {ast.unparse(node)}"
-        for module, _, definition in kernels()
+        for module, definition in kernels()
         for node in ast.walk(definition)
         if isinstance(node, ast.UnaryOp)
         and isinstance(node.op, ast.USub | ast.Invert)

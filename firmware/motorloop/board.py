@@ -1,11 +1,11 @@
-"""What the motors on one board share: the ticker, its supervisor, and the pins."""
+"""What the motors on one board share: the ticker and its supervisor."""
 
 import motorloop.axis as axis
 import motorloop.hardware as hardware
+from motorloop.control.compat import const
 from motorloop.hardware.ticker import Ticker
-from motorloop.wiring import clashes
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -29,19 +29,15 @@ class Board:
         self.ticker = Ticker(chip, axis.tick, axis.halt)
         self._reset_hook = chip.ResetHook(self._before_reset)
 
-    def neighbours(self, wired: "dict[str, Any]") -> "list[Any]":
-        """The motors that a new one would run beside. It replaces those that hold its pins."""
-        return [motor for motor in self.motors if not clashes(wired, motor._wiring)]
-
     def add(self, motor: "Any") -> None:
         if not self.motors:
             self.ticker.start(motor._units.period_us)
         self.motors.append(motor)
-        self.ticker.axes.append(motor._axis.parts)
+        self.ticker.add(motor._axis.parts)
 
     def remove(self, motor: "Any") -> None:
         index = self.motors.index(motor)
-        del self.ticker.axes[index]
+        self.ticker.remove(index)
         del self.motors[index]
         if not self.motors:
             self.ticker.stop()

@@ -1,4 +1,11 @@
-"""What each fault means. Loaded only when there is one."""
+"""What each fault means, and clearing it. Loaded only when there is one."""
+
+import motorloop.axis as axis
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
 
 # In the order of their codes in the tick, from 2.
 _FAULTS = (
@@ -38,9 +45,18 @@ _FAULTS = (
 )
 
 
-def name(code: int) -> str:
-    return _FAULTS[code - 2][0]
+def name(motor: "Any") -> str:
+    return _FAULTS[motor._axis.state[axis.FAULT] - 2][0]
 
 
-def explain(code: int) -> str:
-    return "{}: {}. Then call motor.clear()".format(*_FAULTS[code - 2])
+def explain(motor: "Any") -> str:
+    return "{}: {}. Then call motor.clear()".format(*_FAULTS[motor._axis.state[axis.FAULT] - 2])
+
+
+def clear(motor: "Any") -> None:
+    ticker = motor._board.ticker
+    motor.stop()
+    ticker.supervisor.watchdog.forget()
+    if name(motor) in ("timer", "tick", "overrun") and not motor._board.driven():
+        ticker.start(motor._units.period_us)
+    motor._axis.state[axis.FAULT] = 0

@@ -1,10 +1,11 @@
 """Several motors that move together."""
 
 import motorloop.servo as servo
+from motorloop.control.compat import const
 from motorloop.errors import MotorError
 from motorloop.motor import Motor
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Awaitable
     from typing import Any

@@ -2,11 +2,12 @@
 
 import motorloop.axis as axis
 from motorloop.control.checks import number
+from motorloop.control.compat import const
 from motorloop.control.units import FULL_DUTY
 from motorloop.errors import MotorError
 from motorloop.wiring import pin_number
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any

@@ -1,26 +1,31 @@
 """`Motor`: rpm, degrees and seconds outside, the axis's integers inside."""
 
-import os
-
 import motorloop.axis as axis
-import motorloop.board as board
-import motorloop.settings as settings
-import motorloop.wiring as wiring
 from motorloop.control.checks import number
-from motorloop.control.units import FULL_DUTY, Units
+from motorloop.control.compat import const
+from motorloop.control.loading import absent, drop, load
+from motorloop.control.units import FULL_DUTY
 from motorloop.errors import MotorError
-from motorloop.hardware.bridge import Bridge
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Awaitable
     from typing import Any
 
+    from motorloop.board import Board
     from motorloop.control.compat import Edit
+    from motorloop.control.units import Units
 
 
 class Motor:
     """A brushed DC motor with an encoder. Settings are keywords here, and attributes later."""
+
+    if TYPE_CHECKING:  # assembly.py sets these
+        _axis: axis.Axis
+        _board: Board
+        _settings: dict[str, Any]
+        _units: Units
+        _wiring: dict[str, Any]
 
     def __init__(
         self,
@@ -39,50 +44,24 @@ class Motor:
         watchdog: bool = True,
         **options: "Any",
     ) -> None:
-        self._board = shared = board.current()
-        chip = shared.chip
-        self._wiring = wired = wiring.check(
-            chip.NAME,
-            {
-                "pwm": pwm,
-                "encoder": encoder,
-                "direction": direction,
-                "enable": enable,
-                "decay": decay,
-                "rate": rate,
-                "pwm_hz": pwm_hz,
-                "invert_encoder": invert_encoder,
-                "invert_motor": invert_motor,
-                "watchdog": watchdog,
-            },
-        )
-        neighbours = shared.neighbours(wired)
-        wiring.fit(chip.NAME, [other._wiring for other in neighbours], wired)
-        self._units = units = Units(counts_per_rev, max_rpm, round(1e6 / wired["rate"]))
         self._given = options
-        self._settings = self._base_settings()
-        pid = axis.create_pid(units)
-        settings.apply(self._settings, units, pid)
-
-        for old in shared.motors[:]:
-            if old not in neighbours:
-                old.close()
-        counter = chip.Encoder(wired["encoder"], invert_encoder)
-        try:
-            bridge = Bridge(chip, wired)
-        except RuntimeError as error:
-            counter.close()
-            raise MotorError(f"{error}; release a PWM that other code holds")
-        self._axis: axis.Axis = axis.Axis(shared.ticker, units, pid, counter, bridge)
         self._origin = 0  # the count at zero degrees
         self._mover: Any = None
-        self._set({})
-        shared.add(self)
-        if _exists(chip.SETTINGS_FILE):
-            _load("storage").load(self, chip.SETTINGS_FILE)
-        if watchdog and shared.ticker.supervisor.watchdog.tripped():
-            self._axis.state[axis.FAULT] = axis.WATCHDOG_FAULT
-            print("motorloop:", self._explain_fault())
+        wiring = {
+            "pwm": pwm,
+            "encoder": encoder,
+            "direction": direction,
+            "enable": enable,
+            "decay": decay,
+            "rate": rate,
+            "pwm_hz": pwm_hz,
+            "invert_encoder": invert_encoder,
+            "invert_motor": invert_motor,
+            "watchdog": watchdog,
+        }
+        borrowed = absent("assembly", "wiring", "settings", "storage", "control.pid_options")
+        load("assembly").build(self, wiring, counts_per_rev, max_rpm)
+        drop(borrowed)
 
     def speed(self, rpm: float) -> None:
         """Hold a speed, in rpm of the output shaft."""
@@ -125,7 +104,7 @@ class Motor:
 
     def until_done(self) -> "Awaitable[None]":
         """`await` this for the end of a move."""
-        return _load("servo").until_done([self._servo()])
+        return load("servo").until_done([self._servo()])
 
     def zero(self) -> None:
         """Call the present position zero degrees."""
@@ -140,7 +119,7 @@ class Motor:
         timeout: float = 10,
     ) -> None:
         """Turn at a limited duty until a switch closes or the shaft meets a stop. Zero there."""
-        _load("homing").run(self, rpm, duty, switch, timeout)
+        load("homing").run(self, rpm, duty, switch, timeout)
 
     def stop(self) -> None:
         """Switch the bridge off. The motor coasts."""
@@ -161,7 +140,7 @@ class Motor:
         if gains:
             self._set(gains)
         else:
-            _console("status").gains(self)
+            load("console.status").gains(self)
 
     def spline(self, on: "bool | None" = None) -> "bool | None":
         """Use the spline error, or the linear one. With no argument, say which is in use."""
@@ -174,50 +153,38 @@ class Motor:
         self, rpm: "float | None" = None, seconds: float = 1.0, *, degrees: "float | None" = None
     ) -> None:
         """Step to a speed, or move by `degrees`, and print a plot and figures."""
-        _console("step_test").run(self, rpm, seconds, degrees)
+        load("console.step_test").run(self, rpm, seconds, degrees)
 
     def stream(self, rate: float = 20, seconds: "float | None" = None) -> None:
         """Print lines for a serial plotter. Ctrl-C ends them and stops the motor."""
-        _console("stream").run(self, rate, seconds)
+        load("console.stream").run(self, rate, seconds)
 
     def status(self) -> None:
-        _console("status").status(self)
+        load("console.status").status(self)
 
     def help(self) -> None:
-        _console("manual").show()
+        load("console.manual").show()
 
     def check(self) -> None:
         """Turn the shaft gently, and report on the wiring and on `max_rpm`."""
-        _console("check").run(self)
+        load("console.check").run(self)
 
     def autotune(self, calm: float = 0.5) -> None:
         """Measure the motor and set its gains. `calm` runs from 0, the quickest, to 1."""
-        _console("autotune").run(self, calm)
+        load("console.autotune").run(self, calm)
 
     def clear(self) -> None:
         """Allow motion again after a fault. The motor stays off."""
         if self.fault and self in self._board.motors:
-            self.stop()
-            self._board.ticker.supervisor.watchdog.forget()
-            if self.fault in ("timer", "tick", "overrun") and not self._board.driven():
-                self._board.ticker.start(self._units.period_us)
-            self._axis.state[axis.FAULT] = 0
+            load("faults").clear(self)
 
     def save(self) -> None:
         """Keep the settings for the next start. Writing flash stalls the loop, so motors stop."""
-        storage, path = _load("storage"), self._board.chip.SETTINGS_FILE
-        content = storage.prepare(self, path)
-        if self._board.driven():
-            print("motorloop: stopping the motors to write the flash")
-        for motor in self._board.motors:
-            if motor._axis.driven():
-                motor.stop()
-        self._board.rest_if_idle()
-        storage.write(path, content)
+        load("storage").save(self)
 
     def defaults(self) -> None:
         """Go back to the settings that the constructor gave. `save()` makes that last."""
-        self._set(self._base_settings())
+        self._set(load("settings").base(self))
 
     def close(self) -> None:
         """Stop the motor, and give up its pins and its place on the timer."""
@@ -235,8 +202,7 @@ class Motor:
 
     @property
     def fault(self) -> "str | None":
-        code = self._axis.state[axis.FAULT]
-        return _load("faults").name(code) if code > axis.TIMED_OUT else None
+        return load("faults").name(self) if self._axis.state[axis.FAULT] > axis.TIMED_OUT else None
 
     @property
     def rpm(self) -> float:
@@ -250,14 +216,11 @@ class Motor:
     def degrees(self) -> float:
         return self.counts * 360 / self._units.counts_per_rev
 
-    def _explain_fault(self) -> str:
-        return _load("faults").explain(self._axis.state[axis.FAULT])
-
     def _ready(self) -> None:
         if self not in self._board.motors:
             raise MotorError("this Motor is closed, or a new one has taken its pins")
         if self.fault:
-            raise MotorError(self._explain_fault())
+            raise MotorError(load("faults").explain(self))
 
     def _command(self, edits: "list[Edit]") -> None:
         self._ready()
@@ -270,7 +233,7 @@ class Motor:
 
     def _servo(self) -> "Any":
         if not self._mover:
-            self._mover = _load("servo").Servo(self)
+            self._mover = load("servo").Servo(self)
             self._set({})
         return self._mover
 
@@ -291,26 +254,8 @@ class Motor:
             return self._mover.cruise_edits(rpm)
         return self._axis.speed_edits(rpm * units.per_rpm)
 
-    def _base_settings(self) -> "dict[str, Any]":
-        return settings.merge(settings.defaults(self._units), self._given)
-
     def _set(self, changes: "dict[str, Any]") -> None:
-        merged = settings.merge(self._settings, changes)
-        if merged["limits"] != self._settings["limits"]:
-            self._servo().require_rest("changing limits")
-        pid = self._axis.pid
-        integral, on_target = pid.integral, self._axis.on_target()
-        settings.apply(merged, self._units, pid)
-        if on_target and merged["kp"] != self._settings["kp"]:
-            pid.integral = integral  # or it would take in one sample of the encoder's ripple
-        if merged["limits"] and not self._mover:
-            self._mover = _load("servo").Servo(self)
-        new_feedforward = any(merged[name] != self._settings[name] for name in ("kf", "friction"))
-        edits = self._axis.settings_edits(merged, new_feedforward)
-        if self._mover:
-            edits += self._mover.settings_edits(merged)
-        self._board.ticker.commit(edits)
-        self._settings = merged
+        load("settings").change(self, changes)
 
     def __getattr__(self, name: str) -> "Any":
         if name[0] != "_":
@@ -328,22 +273,7 @@ class Motor:
         elif name in self._settings and name != "spline":
             self._set({name: value})
         else:
-            raise AttributeError(_console("manual").cannot_assign(self, name, value))
+            raise AttributeError(load("console.manual").cannot_assign(self, name, value))
 
     def __repr__(self) -> str:
-        return _console("status").describe(self)
-
-
-def _load(module: str) -> "Any":
-    return __import__("motorloop." + module, None, None, ("__name__",))
-
-
-def _console(name: str) -> "Any":
-    return _load("console." + name)
-
-
-def _exists(path: str) -> bool:
-    try:
-        return bool(os.stat(path))
-    except OSError:
-        return False
+        return load("console.status").describe(self)

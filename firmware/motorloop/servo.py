@@ -3,9 +3,10 @@
 import motorloop.axis as axis
 from motorloop.control import trajectory
 from motorloop.control.checks import number
+from motorloop.control.compat import const
 from motorloop.errors import MotorError
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -34,7 +35,7 @@ class Servo:
     def __init__(self, motor: "Any") -> None:
         self._motor = motor
         self._axis: axis.Axis = motor._axis
-        self._path = trajectory.create()
+        self._path = trajectory.create(self._axis.state, self._axis.shaper)
         self._per_turn = _exact(motor.counts_per_rev, 24)
         self.goal: int | None = None  # None when the last command was no move
         self._aimed: Any = None
@@ -103,8 +104,10 @@ class Servo:
         units, moving = self._axis.units, self._axis
         aimed = _nearest(goal), pace, then
         if then == "hold" and aimed == self._aimed and moving.state[axis.MODE] == axis.POSITION:
-            return moving.position_edits()  # less than a count further: the move in hand stands
-        edits = moving.position_edits()
+            return moving.mode_edits(
+                axis.POSITION
+            )  # less than a count further: the move in hand stands
+        edits = moving.mode_edits(axis.POSITION)
         if moving.state[axis.MODE] != axis.POSITION:
             edits.append(trajectory.enter(self._path))
         return edits + [

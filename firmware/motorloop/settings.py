@@ -1,9 +1,11 @@
-"""A motor's settings: their defaults, and what is allowed."""
+"""A motor's settings: their defaults, what is allowed, and changing them."""
 
 from motorloop.control.checks import flag, interval, number
+from motorloop.control.compat import const
+from motorloop.control.loading import load
 from motorloop.control.speed import lags_s
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -79,3 +81,28 @@ def apply(settings: "dict[str, Any]", units: "Units", pid: "PID") -> None:
         spline=flag("spline", settings["spline"]),
         out_range=(-settings["max_duty"], settings["max_duty"]),
     )
+
+
+def base(motor: "Any") -> "dict[str, Any]":
+    """What the constructor arrived at, before anything saved."""
+    return merge(defaults(motor._units), motor._given)
+
+
+def change(motor: "Any", changes: "dict[str, Any]") -> None:
+    """Make all the changes, or none."""
+    old, moving = motor._settings, motor._axis
+    new = merge(old, changes)
+    if new["limits"] != old["limits"]:
+        motor._servo().require_rest("changing limits")
+    integral, on_target = moving.pid.integral, moving.on_target()
+    apply(new, motor._units, moving.pid)
+    moving.follow_pid()
+    if on_target and new["kp"] != old["kp"]:
+        moving.pid.integral = integral  # or it would take in one sample of the encoder's ripple
+    if new["limits"] and not motor._mover:
+        motor._mover = load("servo").Servo(motor)
+    edits = moving.settings_edits(new, new["kf"] != old["kf"] or new["friction"] != old["friction"])
+    if motor._mover:
+        edits += motor._mover.settings_edits(new)
+    moving.ticker.commit(edits)
+    motor._settings = new

@@ -7,9 +7,11 @@ that the constructor was given. A keyword that has changed since the save is new
 import json
 import os
 
+import motorloop.settings as settings
+from motorloop.control.compat import const
 from motorloop.errors import MotorError
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -101,13 +103,13 @@ def _text(entries: "list[dict[str, Any]]") -> str:
     return "{\n" + f'  "format": {FORMAT},\n  "motors": [{motors}]\n' + "}\n"
 
 
-def prepare(motor: "Any", path: str) -> bytes:
+def _prepare(motor: "Any", path: str) -> bytes:
     """The new content of the file."""
     try:
         entries = _read(path)
     except ValueError as error:
         raise MotorError(f"not saved: {path} {error}. Rename or remove it, then save again")
-    identity, base, now = _identity(motor), motor._base_settings(), motor._settings
+    identity, base, now = _identity(motor), settings.base(motor), motor._settings
     entries = [entry for entry in entries if _differences(entry, identity)]
     changed = {name: now[name] for name in now if not _same(now[name], base[name])}
     if changed:
@@ -135,3 +137,15 @@ def write(path: str, content: bytes) -> None:
             pass
         cause = "the flash is full; delete some files" if error.errno == _ENOSPC else repr(error)
         raise MotorError(f"not saved, and the old settings are kept: {cause}")
+
+
+def save(motor: "Any") -> None:
+    board = motor._board
+    content = _prepare(motor, board.chip.SETTINGS_FILE)
+    if board.driven():
+        print("motorloop: stopping the motors to write the flash")
+    for each in board.motors:
+        if each._axis.driven():
+            each.stop()
+    board.rest_if_idle()
+    write(board.chip.SETTINGS_FILE, content)

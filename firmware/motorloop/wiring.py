@@ -1,8 +1,9 @@
 """Checks a motor's pins and rates against a chip, on the board and on the host alike."""
 
 from motorloop.control.checks import flag, whole
+from motorloop.control.compat import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -74,6 +75,8 @@ def check(chip: str, given: "dict[str, Any]") -> "dict[str, Any]":
         raise ValueError("decay is fixed by a driver with direction pins; leave it out")
     if given["decay"] not in (None, "slow", "fast"):
         raise ValueError(f"decay must be 'slow' or 'fast', not {repr(given['decay'])}")
+    if not found["direction"]:
+        wiring["decay"] = given["decay"] or "slow"
     for name in ("invert_encoder", "invert_motor", "watchdog"):
         flag(name, given[name])
     return wiring

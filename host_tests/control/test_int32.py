@@ -1,16 +1,20 @@
 """The checking itself: a fault that would be silent on the board must fail here."""
 
+from array import array
+
 import pytest
 
 from motorloop import PID
 from motorloop.control import spline
+from motorloop.control.compat import address
 
 
 def test_an_intermediate_beyond_int32_raises():
+    state = array("i", (0, 0, 0, 2**29, 2**28, 0, 1))
     with pytest.raises(OverflowError, match="leaves int32"):
-        spline.bend(2**29, 2**28, 1)
+        spline.bend(address(state))
 
 
-def test_a_method_kernel_is_checked_too():
+def test_a_kernel_in_a_closure_is_checked_too():
     with pytest.raises(OverflowError, match="would allocate"):
         PID(1).step(2**30, 0, 0)

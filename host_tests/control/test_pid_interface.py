@@ -1,3 +1,5 @@
+import copy
+import gc
 import subprocess
 import sys
 
@@ -141,3 +143,17 @@ def test_repr_rebuilds_the_controller():
     pid = PID(0.7, 5.7, 0.008, d_window=4, integral_range=(-1, 2))
     assert repr(pid).startswith("PID(kp=0.7, ki=5.7, kd=0.008, dt=0.001")
     assert repr(eval(repr(pid))) == repr(pid)
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_runs_on_by_itself(duplicate):
+    pid, twin = running()[0], running()[0]
+    copied = duplicate(pid)
+    assert [copied.update(10, 7) for _ in range(5)] == [twin.update(10, 7) for _ in range(5)]
+    assert pid.terms == running()[0].terms
+
+
+def test_step_outlives_its_pid():
+    step = PID(1, in_range=(0, 1), out_range=(-0.5, 0.5)).step
+    gc.collect()
+    assert step(2**22, 0, 0) == 2**14

@@ -71,7 +71,7 @@ def test_a_dead_timer_and_a_raising_tick_are_named_faults(by_hand):
     board, hookup = by_hand()
     sabotage = {
         "timer": "motor._board.ticker._timer.deinit()",
-        "tick": "motor._axis._extras[0] = None, None; motor._axis.state[9] = 1",
+        "tick": "motor._axis._later[0] = None, None, None; motor._axis.state[9] = 1",
     }
     for fault, code in sabotage.items():
         board.exec("motor.duty(0.6)")
@@ -120,11 +120,11 @@ def test_ctrl_c_stops_a_blocking_command_and_never_kills_the_tick(by_hand):
 def test_a_tick_longer_than_its_period_faults_and_leaves_the_repl_usable(by_hand):
     board, _ = by_hand()
     board.exec("""
-def slow(_a, _b, _c, _d): spin(1200)
+def slow(_): spin(1200)
 motor.speed(100)
 time.sleep_ms(3)
 """)
-    board.start("motor._command(motor._axis.record_edits(slow, None))")
+    board.start("motor._command(motor._axis.record_edits(slow, b''))")
     assert seconds_to_off(board) < 0.5
     board.finish()
     assert "fault     overrun" in board.type("motor.status()")

@@ -40,6 +40,17 @@ def test_pid_alone_retunes_and_refuses_on_micropython(bare):
         assert re.search("cannot set|must be a number", bare.type(slip))
 
 
+def test_step_outlives_its_pid(bare):
+    bare.exec("""
+import gc
+from motorloop import PID
+steps = [PID(1, in_range=(0, 1), out_range=(-0.5, 0.5)).step for _ in range(3)]
+gc.collect()
+junk = [bytearray(b"\\x55" * 168) for _ in range(200)]
+""")
+    assert bare.eval("[step(2**22, 0, 0) for step in steps]") == [2**14] * 3
+
+
 def test_the_heater_example_runs_in_single_precision(bare):
     printed = bare.exec((LIBRARY.parent / "examples" / "heater.py").read_text())
     assert printed.splitlines()[-1] == "80.0 C at 40% power"

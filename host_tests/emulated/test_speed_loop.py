@@ -26,14 +26,14 @@ from motorloop import axis
 from motorloop.control import recorder
 motor._axis.state[6] = 100  # a position past 2^30
 motor.speed(250)
-parts, recording = motor._axis.parts, recorder.create(100, 1)
+parts, recording = motor._axis.parts, recorder.create(motor._axis.state, 100, 1)
 motor._command(motor._axis.record_edits(recorder.record, recording))
 def ticks(tick=axis.tick):
     before = machine.disable_irq()
     micropython.heap_lock()
     try:
         for _ in range(150):
-            tick(parts, 1, 0)
+            tick(parts)
     finally:
         micropython.heap_unlock()
         machine.enable_irq(before)
@@ -54,7 +54,7 @@ def test_step_plots_at_the_prompt(by_hand):
 
 def test_streaming_delays_no_tick_and_ctrl_c_ends_it(by_hand):
     board, _ = by_hand()
-    board.exec("motor.speed(100); time.sleep_ms(2); motor._board.ticker._state[3] = 0")
+    board.exec("motor.speed(100); time.sleep_ms(2); motor._board.ticker.state[5] = 0")
     board.start("motor.stream(200)")
     board.run(0.2)
     board.send(b"\x03")

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from motorloop import axis
 from motorloop.control import speed
+from motorloop.control.blocks import block
 from motorloop.control.units import Units
 from motorloop_tools.sim.plant import Plant
 from support.bench import POLOLU
@@ -13,9 +15,13 @@ every_motor = pytest.mark.parametrize("model", POLOLU)
 
 def observer(counts, model):
     units = Units(POLOLU[model]["counts_per_rev"], POLOLU[model]["max_rpm"], 1000)
-    state = speed.create(units)
-    moves = np.diff(counts, prepend=counts[0]).tolist()
-    return np.array([speed.estimate(state, moved, 1, 0) for moved in moves]) / units.per_count
+    signals, estimates = block(axis._WORDS), []
+    signals[axis._TICKS] = 1
+    state = speed.create(signals, units)
+    for signals[axis._MOVED] in np.diff(counts, prepend=counts[0]).tolist():
+        speed.estimate(state)
+        estimates.append(signals[axis.MEASURED])
+    return np.array(estimates) / units.per_count
 
 
 def plain_counts(counts, _model):

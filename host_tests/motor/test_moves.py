@@ -169,10 +169,11 @@ def test_no_profile_overflows_or_passes_its_goal(int32, seed):
             goal * 360 / counts_per_rev / 10 ** (abs(goal) > 1e9), False, acceleration=acceleration
         )
         goal = (motor._mover.goal + 2**31) >> 32
-        path, state, shaper = motor._mover._path, motor._axis.state, motor._axis._shaper
+        path, state, shaper = motor._mover._path, motor._axis.state, motor._axis.shaper
         counts = moved = 0
         for _ in range(1500):
-            trajectory.steer(path, state, shaper, motor._axis.pid._state, moved, 1)
+            state[axis._MOVED], state[axis._TICKS] = moved, 1
+            trajectory.steer(path)
             state[axis.MEASURED] = shaper[trajectory._RAMP] >> 6
             moved = round(path[trajectory._LEAD] / per_count)
             counts += moved

@@ -1,16 +1,18 @@
 """Runs the viper kernels on integers that raise where the board would wrap or allocate."""
 
 import ast
-import builtins
+import inspect
 import operator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
+from types import FunctionType
 
 import pytest
 
 import motorloop
+from motorloop.control.compat import micropython, ptr32
 
 LIBRARY = Path(motorloop.__file__).parent
 
@@ -49,8 +51,8 @@ for _name in "add sub mul floordiv mod lshift rshift and or xor".split():
 
 
 class _Pointer:
-    def __init__(self, words):
-        self._words = words._words if isinstance(words, _Pointer) else words
+    def __init__(self, where):
+        self._words = ptr32(where)
 
     def __getitem__(self, index):
         assert index >= 0
@@ -68,31 +70,43 @@ def _small(value):
     return Int32(value)
 
 
+def _is_kernel(node):
+    return "micropython.viper" in map(ast.unparse, getattr(node, "decorator_list", []))
+
+
 @cache
-def kernels():
-    """(module name, class name or None, definition) for each viper function in the firmware."""
+def _definitions():
+    """(module name, class name or None, function) for each function that is or makes a kernel."""
     found = []
     for path in sorted(LIBRARY.rglob("*.py")):
         module = ".".join(path.relative_to(LIBRARY.parent).with_suffix("").parts)
         tree = ast.parse(path.read_text())
         for owner in [tree, *(node for node in tree.body if isinstance(node, ast.ClassDef))]:
             for node in owner.body:
-                if "micropython.viper" in map(ast.unparse, getattr(node, "decorator_list", [])):
+                if isinstance(node, ast.FunctionDef) and any(map(_is_kernel, ast.walk(node))):
                     found.append((module, getattr(owner, "name", None), node))
     return found
 
 
-def _strict(function, definition):
+def kernels():
+    """(module name, definition) for each viper function in the firmware."""
+    return [
+        (m, node) for m, _, outer in _definitions() for node in filter(_is_kernel, ast.walk(outer))
+    ]
+
+
+def _strict(function):
     """The same code object, with viper's casts in place of the host's identities."""
-    names = {**function.__globals__, "int": _small, "ptr32": _Pointer, "__builtins__": builtins}
-    inner = type(function)(function.__code__, names)
-    casts = {"int": _small, "ptr32": _Pointer}
-    types = [getattr(argument.annotation, "id", None) for argument in definition.args.args]
+    names = {**function.__globals__, "int": _small, "ptr32": _Pointer}
+    inner = FunctionType(function.__code__, names, closure=function.__closure__)
+    by_type = {int: _small, ptr32: _Pointer}
+    casts = [
+        by_type.get(function.__annotations__.get(name), lambda value: value)
+        for name in inspect.signature(function).parameters
+    ]
 
     def call(*arguments):
-        result = inner(
-            *(casts.get(t, lambda v: v)(a) for t, a in zip(types, arguments, strict=True))
-        )
+        result = inner(*(cast(value) for cast, value in zip(casts, arguments, strict=True)))
         return int.__int__(_small(result)) if isinstance(result, int) else result
 
     return call
@@ -100,13 +114,15 @@ def _strict(function, definition):
 
 @contextmanager
 def checked_kernels():
+    for module_name, _, _ in _definitions():
+        if ".rp2_" not in module_name and ".esp32_" not in module_name:
+            import_module(module_name)  # before the patch, which must not outlive this block
     with pytest.MonkeyPatch.context() as patch:
-        for module_name, class_name, definition in kernels():
-            if ".rp2_" in module_name or ".esp32_" in module_name:
-                continue  # these need the chip
+        patch.setattr(micropython, "viper", _strict)  # for the closures that are made from now on
+        for module_name, class_name, definition in _definitions():
+            if ".rp2_" in module_name or ".esp32_" in module_name or not _is_kernel(definition):
+                continue  # those need the chip
             owner = import_module(module_name)
             owner = getattr(owner, class_name) if class_name else owner
-            patch.setattr(
-                owner, definition.name, _strict(getattr(owner, definition.name), definition)
-            )
+            patch.setattr(owner, definition.name, _strict(getattr(owner, definition.name)))
         yield

@@ -101,6 +101,10 @@ class Link:
         index = mpy >> 10 & 0xF
         return _ARCHITECTURES[index] if index < len(_ARCHITECTURES) else "unknown"
 
+    def soft_reset(self) -> None:
+        """Start again in the raw REPL, where main.py does not run."""
+        self._transport.enter_raw_repl(soft_reset=True, timeout_overall=_PATIENCE_S)
+
     def restart(self) -> str:
         """Soft-reset into the friendly REPL, so that main.py runs. Returns what that prints."""
         self._transport.exit_raw_repl()

@@ -86,16 +86,14 @@ def run(
         with Board(*bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE):
             try:
                 motor = Motor(**{**profile.motors[0], **gains})
-                exported = simulate(
-                    motor, motor.max_rpm / 2 if rpm is None else rpm, seconds, degrees
-                )
+                exported = simulate(motor, rpm, seconds, degrees)
             except (ValueError, MotorError) as error:
                 raise UserError(str(error)) from None
     else:
         with link.connect(port, soft_reset=False) as board:
             code = _ON_BOARD.format(
                 gains=gains,
-                rpm="motor.max_rpm / 2" if rpm is None else rpm,
+                rpm=rpm,
                 seconds=seconds,
                 degrees=degrees,
             )

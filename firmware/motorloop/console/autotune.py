@@ -3,9 +3,10 @@
 from motorloop.console.experiment import Experiment
 from motorloop.control import model_fit, tuning
 from motorloop.control.checks import number
+from motorloop.control.compat import const
 from motorloop.errors import MotorError
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

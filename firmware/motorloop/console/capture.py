@@ -4,9 +4,10 @@ from array import array
 
 import motorloop.axis as axis
 from motorloop.control import recorder
+from motorloop.control.compat import const
 from motorloop.control.units import FULL_DUTY
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
@@ -21,7 +22,7 @@ _MAX_ROWS = 250
 def buffer(motor: "Any", seconds: float) -> "Block":
     ticks = max(1, round(seconds / motor._units.period_s))
     every_ticks = (ticks + _MAX_ROWS - 1) // _MAX_ROWS
-    return recorder.create(ticks // every_ticks + 1, every_ticks)
+    return recorder.create(motor._axis.state, ticks // every_ticks + 1, every_ticks)
 
 
 def come_to_rest(motor: "Any") -> None:

@@ -1,8 +1,9 @@
 """The wiring check: turn the shaft gently in open loop, and say what to change."""
 
 from motorloop.console import capture
+from motorloop.control.compat import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

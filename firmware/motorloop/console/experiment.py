@@ -1,9 +1,10 @@
 """Autotune's open-loop experiment: short runs to and fro, each a high duty and then a lower one."""
 
+from motorloop.control.compat import const
 from motorloop.control.model_fit import Run
 from motorloop.errors import MotorError
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

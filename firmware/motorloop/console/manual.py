@@ -1,6 +1,8 @@
 """The help screen, and hints for slips at the prompt."""
 
-TYPE_CHECKING = False
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

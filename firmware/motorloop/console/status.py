@@ -1,9 +1,11 @@
 """What a motor says about itself."""
 
 import motorloop.axis as axis
+from motorloop.control.compat import const
+from motorloop.control.loading import load
 from motorloop.control.units import FULL_DUTY
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -39,7 +41,7 @@ def status(motor: "Any") -> None:
     )
     why = " (no command within the timeout)" if state[axis.FAULT] == axis.TIMED_OUT else ""
     print(f"mode      {MODES[state[axis.MODE]]}{why}")
-    print(f"fault     {motor._explain_fault() if motor.fault else 'none'}")
+    print(f"fault     {load('faults').explain(motor) if motor.fault else 'none'}")
     print(f"speed     {state[axis.MEASURED] / per_rpm:.1f} rpm{aim}")
     print(f"position  {motor.degrees:.1f} degrees, {motor.counts} counts")
     print(f"duty      {state[axis.APPLIED] / FULL_DUTY:.3f}")

@@ -4,8 +4,9 @@ import motorloop.axis as axis
 from motorloop.console import capture, text_plot
 from motorloop.control import response, speed
 from motorloop.control.checks import number
+from motorloop.control.compat import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -66,12 +67,18 @@ def _report(
     print(f"settling time {_ms(settling_s)}, steady error {error:.2f} {unit}")
 
 
+def _usual(motor: "Any", rpm: "float | None", degrees: "float | None") -> "float | None":
+    return motor.max_rpm / 2 if rpm is None and degrees is None else rpm
+
+
 def run(motor: "Any", rpm: "float | None", seconds: float, degrees: "float | None") -> None:
+    rpm = _usual(motor, rpm, degrees)
     _report(motor, _record(motor, rpm, seconds, degrees), rpm, degrees, True)
 
 
 def export(motor: "Any", rpm: "float | None", seconds: float, degrees: "float | None") -> None:
     """For the host: the figures on one line, then the recording as CSV."""
+    rpm = _usual(motor, rpm, degrees)
     recording = _record(motor, rpm, seconds, degrees)
     _report(motor, recording, rpm, degrees, False)
     columns = capture.COLUMNS if degrees is None else capture.MOVE_COLUMNS

@@ -2,9 +2,10 @@
 
 import motorloop.axis as axis
 from motorloop.control.checks import number
+from motorloop.control.compat import const
 from motorloop.control.units import FULL_DUTY
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

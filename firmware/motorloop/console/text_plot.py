@@ -1,6 +1,8 @@
 """A plot in plain ASCII, for any serial terminal."""
 
-TYPE_CHECKING = False
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 

@@ -1,6 +1,8 @@
 """Checks on what people pass in. Each names the value and what is allowed."""
 
-TYPE_CHECKING = False
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

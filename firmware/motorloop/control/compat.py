@@ -1,28 +1,29 @@
 """Lets the viper kernels run unchanged on CPython.
 
 MicroPython's compiler knows `const`, `ptr32` and `@micropython.viper` by their spelling and never
-looks them up. On CPython they are these identities, and a `ptr32` is the array itself.
+looks them up, so on a board they need only exist. Viper makes a pointer from an address quicker
+than from an array: `address` gives one to store, and `handle` one to pass as a `ptr32` argument.
+Neither keeps the block alive.
+
+Modules write `TYPE_CHECKING = const(False)`, so that the compiler leaves their typing imports out.
 """
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
-    from typing import Any, TypeAlias, TypeVar
+    from typing import Any, TypeAlias
 
-    _Same = TypeVar("_Same")
+    from motorloop.control.compat_host import address, const, handle, micropython
+
     ptr32: TypeAlias = Any
     object: TypeAlias = Any  # viper's word for any Python value, and the only one for None
     Block: TypeAlias = array[int]
-    Edit: TypeAlias = tuple[Block, int, Block]  # copy the last block into the first, at an index
+    Edit: TypeAlias = list[int]  # see blocks.edit
+else:
+    try:
+        from uctypes import addressof as address
 
-
-def const(value: "_Same") -> "_Same":
-    return value
-
-
-class micropython:
-    viper = staticmethod(const)
-
-
-if not TYPE_CHECKING:
-    ptr32 = const
+        handle = address
+        const = micropython = ptr32 = None
+    except ImportError:
+        from motorloop.control.compat_host import *  # noqa: F403

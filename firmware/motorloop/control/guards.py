@@ -5,15 +5,15 @@ shaft from a stiff one. Once the shaft is overdue, the guards therefore ask for 
 the set point: a healthy shaft breaks away well before its time is up.
 """
 
-from motorloop.control.blocks import block, edit
+from motorloop.control.blocks import edit, stage
 from motorloop.control.compat import const, micropython, ptr32
 from motorloop.control.units import FULL_DUTY, TOP_SPEED
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from motorloop.control.compat import Block, Edit
+    from motorloop.control.compat import Block, Edit, object
     from motorloop.control.units import Units
 
 _TIMED_OUT = const(1)  # a plain stop; the rest are faults
@@ -21,7 +21,16 @@ _STALL = const(2)
 _REVERSED = const(3)
 _OVERSPEED = const(4)
 
-_NUDGE = const(0)  # the result: a speed to add to the set point
+# From axis.py.
+_SETPOINT = const(0)
+_MEASURED = const(1)
+_APPLIED = const(2)
+_FAULT = const(10)
+_MOVED = const(12)
+_TICKS = const(13)
+_NUDGE = const(15)
+
+_SIGNALS = const(0)  # the address of the axis's block
 _TRAVEL = const(1)  # counts since the shaft last made progress
 _ASKED = const(2)  # the distance asked for since then
 _OVERDUE_TICKS = const(3)
@@ -45,76 +54,82 @@ _MIN_SPEED = const(1 << 10)
 
 
 @micropython.viper
-def watch(state: ptr32, moved: int, speed: int, wanted: int, duty: int, ticks: int) -> int:
-    """Return 0, or the reason to stop. `wanted` is the speed asked for."""
+def watch(state: ptr32) -> object:
+    """Set FAULT if there is a reason to stop, and NUDGE if the shaft is overdue."""
+    signals = ptr32(state[_SIGNALS])
     if state[_TIMEOUT_TICKS]:
-        state[_QUIET_TICKS] += ticks
+        state[_QUIET_TICKS] = state[_QUIET_TICKS] + signals[_TICKS]
         if state[_QUIET_TICKS] > state[_TIMEOUT_TICKS]:
-            return _TIMED_OUT
+            signals[_FAULT] = _TIMED_OUT
 
-    moved += state[_TRAVEL]
-    if moved >= _PROGRESS_COUNTS or moved + _PROGRESS_COUNTS <= 0:
+    travel = state[_TRAVEL] + signals[_MOVED]
+    if (_PROGRESS_COUNTS - 1 - travel | travel + (_PROGRESS_COUNTS - 1)) >> 31:
         state[_TRAVEL] = 0
         state[_ASKED] = 0
         state[_OVERDUE_TICKS] = 0
-        state[_NUDGE] = 0
+        signals[_NUDGE] = 0
     else:
-        state[_TRAVEL] = moved
-        asked = state[_ASKED]
-        overdue = asked >= state[_OVERDUE_DISTANCE] or asked + state[_OVERDUE_DISTANCE] <= 0
-        if not wanted or (asked and (wanted ^ asked) < 0):
+        state[_TRAVEL] = travel
+        overdue = (
+            state[_OVERDUE_DISTANCE] - state[_ASKED] | state[_OVERDUE_DISTANCE] + state[_ASKED]
+        ) >> 31
+        if not signals[_SETPOINT] or (state[_ASKED] and (signals[_SETPOINT] ^ state[_ASKED]) >> 31):
             state[_ASKED] = 0
-            state[_NUDGE] = 0
+            signals[_NUDGE] = 0
         elif not overdue:
-            state[_ASKED] = asked + wanted * ticks  # below 2^26 + 2^19 * 2^10
+            # This stays below 2^26 + 2^19 * 2^10.
+            state[_ASKED] = signals[_SETPOINT] * signals[_TICKS] + state[_ASKED]
         else:
             nudge = state[_OVERDUE_TICKS] * state[_NUDGE_PER_TICK]
             if nudge > _MAX_NUDGE:
                 nudge = _MAX_NUDGE
-            state[_NUDGE] = nudge if wanted > 0 else 0 - nudge
-        effort = duty if duty > 0 else 0 - duty
+            signals[_NUDGE] = ((state[_ASKED] >> 31) | 1) * nudge
+        effort = ((signals[_APPLIED] >> 31) | 1) * signals[_APPLIED]
         if not overdue and effort < state[_MAX_DUTY]:
             state[_OVERDUE_TICKS] = 0
         elif effort >= state[_HARD_DUTY] or state[_OVERDUE_TICKS] << 1 < state[_STALL_TICKS]:
             # At least the second half of the time must be spent pushing hard.
-            state[_OVERDUE_TICKS] += ticks
+            state[_OVERDUE_TICKS] = state[_OVERDUE_TICKS] + signals[_TICKS]
             if state[_OVERDUE_TICKS] > state[_STALL_TICKS]:
-                return _STALL
+                signals[_FAULT] = _STALL
 
-    if duty < 0:
-        duty = 0 - duty
-        speed = 0 - speed
-        wanted = 0 - wanted
-    if speed > state[_MAX_SPEED] or speed + state[_MAX_SPEED] < 0:
-        state[_FAST_TICKS] += ticks
-        if state[_FAST_TICKS] > state[_MAX_FAST_TICKS]:
-            return _OVERSPEED
-    else:
+    # The speed in the direction of the drive. Between 0 and the limit, all is well.
+    sign = (signals[_APPLIED] >> 31) | 1
+    speed = signals[_MEASURED] * sign
+    if not (state[_MAX_SPEED] - speed | speed) >> 31:
         state[_FAST_TICKS] = 0
+        state[_AGAINST_TICKS] = 0
+        return
+    fast_ticks = 0
+    if speed > state[_MAX_SPEED] or speed + state[_MAX_SPEED] < 0:
+        fast_ticks = state[_FAST_TICKS] + signals[_TICKS]
+        if fast_ticks > state[_MAX_FAST_TICKS]:
+            signals[_FAULT] = _OVERSPEED
+    state[_FAST_TICKS] = fast_ticks
 
     # Turning against the drive is healthy while slowing down, or while lowering a load as asked.
+    effort = signals[_APPLIED] * sign
     if (
         speed + _MIN_SPEED < 0
-        and duty >= state[_HARD_DUTY]
-        and (speed < wanted << 1 or duty >= state[_MAX_DUTY])
+        and effort >= state[_HARD_DUTY]
+        and (speed < (signals[_SETPOINT] * sign) << 1 or effort >= state[_MAX_DUTY])
     ):
-        if state[_AGAINST_TICKS] == 0 or speed > state[_AGAINST_SPEED]:
+        if not state[_AGAINST_TICKS] or speed > state[_AGAINST_SPEED]:
             state[_AGAINST_SPEED] = speed - (speed >> 5)
             state[_AGAINST_TICKS] = 0
-        state[_AGAINST_TICKS] += ticks
+        state[_AGAINST_TICKS] = state[_AGAINST_TICKS] + signals[_TICKS]
         if state[_AGAINST_TICKS] << 1 > state[_STALL_TICKS]:
-            return _REVERSED
+            signals[_FAULT] = _REVERSED
     else:
         state[_AGAINST_TICKS] = 0
-    return 0
 
 
-def create() -> "Block":
-    return block(_WORDS)
+def create(signals: "Block") -> "Block":
+    return stage(_WORDS, signals)
 
 
 def forget(state: "Block") -> "Edit":
-    return state, 0, block(_TIMEOUT_TICKS)
+    return edit(state, _TRAVEL, *[0] * (_TIMEOUT_TICKS - _TRAVEL))
 
 
 def heard(state: "Block") -> "Edit":
@@ -134,7 +149,7 @@ def configure(state: "Block", units: "Units", settings: "dict[str, Any]") -> "Ed
         stall_ticks,
         min(settings["stall_duty"], settings["max_duty"]) * FULL_DUTY,
         settings["max_duty"] * FULL_DUTY,
-        5 * units.per_count,
+        5 * units.per_count - 1,
         TOP_SPEED * period_s,  # the whole top speed in a second
     )
 

@@ -9,68 +9,203 @@ A value is within 5 spans, so the first half is below 5 * 2^28 and the second be
 is written out wherever it is needed, because a call from viper costs more than the sum.
 """
 
-from array import array
-from math import frexp
+from motorloop.control.compat import address, const, micropython, ptr32
+from motorloop.control.loading import absent, drop, load
 
-from motorloop.control.checks import flag, interval, number, whole
-from motorloop.control.compat import const, micropython, ptr32
-
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
-    from motorloop.control.compat import Block, Edit
+    from motorloop.control.compat import Block
 
 _IN_SPAN = const(1 << 24)
-_OUT_SPAN = const(1 << 16)
-_MAX_GAIN = const(2048)  # in spans out per span in, so that a term is 2^27 per span of input
 _MAX_FEEDFORWARD = const(1 << 27)
-_MAX_INTEGRAL = const(1 << 28)
-_MAX_WINDOW = const(32)
+_OPTIONS = const("control.pid_options")
 
 # The state block. Thumb code reaches the first 32 words in one instruction, so options come last.
-_P_TERM = const(0)
+_P_TERM = const(0)  # without _P_BIAS
 _I_TERM = const(1)
 _D_TERM = const(2)
-_OUTPUT = const(3)
-_START = const(4)  # what the next step must set up first
-_SETPOINT = const(5)
-_MEASURED = const(6)  # after the input filter
-_D_INPUT = const(7)
-_D_LAGGED = const(8)  # the D input after its filter; D is a gain times the gap between the two
-_D_CARRY = const(9)  # a carry keeps the bits that a shift drops, so small steps still add up
-_I_CARRY = const(10)
-_I_FINE_CARRY = const(11)
-_KP = const(12)  # each gain is followed by its shift
-_KI = const(14)
-_KD = const(16)
-_D_ALPHA = const(18)
-_INPUT_ALPHA = const(20)
-_OUT_LOW = const(22)
-_OUT_HIGH = const(23)
-_I_LOW = const(24)
-_I_HIGH = const(25)
-_WINDUP_LOW = const(26)  # the output limits, or out of reach when anti-windup is off
-_WINDUP_HIGH = const(27)
-_SPLINE_FLOOR = const(28)  # 0 for a linear error
-_P_UNWEIGHT = const(29)  # 1 - p_weight, Q17
-_D_WEIGHT = const(30)  # Q17
-_WINDOW = const(31)  # 0 for a single sample
-_P_BIAS = const(32)  # what p_weight takes off P for the centre of in_range
-_INPUT_CARRY = const(33)
-_WINDOW_SUM = const(34)
-_WINDOW_NEXT = const(35)
-_HISTORY = const(36)
+_SETPOINT = const(3)
+_MEASURED = const(4)  # after the input filter
+_BENT_ERROR = const(5)
+_SPLINE_FLOOR = const(6)
+_EXTRAS = const(7)  # the flags below: one test skips all that is off
+_TAKEN_OUTPUT = const(8)  # for _BUMPLESS
+_D_INPUT = const(9)  # kept only under _SHAPED; otherwise it is the measurement
+_D_LAGGED = const(10)  # the D input after its filter; D is a gain times the gap between the two
+_D_CARRY = const(11)  # a carry keeps the bits that a shift drops, so small steps still add up
+_I_CARRY = const(12)
+_I_FINE_CARRY = const(13)
+_KP = const(14)  # each gain is followed by its shift, and a mask of the bits that the shift drops
+_KI = const(17)
+_KD = const(20)
+_D_ALPHA = const(23)
+_OUT_LOW = const(26)
+_OUT_HIGH = const(27)
+_I_LOW = const(28)
+_I_HIGH = const(29)
+_WINDUP_MASK = const(30)  # the sign bit, or 0 when anti-windup is off
+_INPUT_CARRY = const(31)
+_INPUT_ALPHA = const(32)
+_P_UNWEIGHT = const(35)  # 1 - p_weight, Q17
+_P_BIAS = const(36)  # what p_weight takes off P for the centre of in_range
+_D_WEIGHT = const(37)  # Q17
+_WINDOW = const(38)
+_WINDOW_SUM = const(39)
+_WINDOW_NEXT = const(40)
+_HISTORY = const(41)
 
 _FROM_REST = const(1)  # as if set point and measurement had both been at the first measurement
 _NEW_D = const(2)  # D has a new input, so its past is void
-_BUMPLESS = const(3)  # the integral takes up whatever keeps the output where it is
+_BUMPLESS = const(4)  # the integral takes up whatever keeps the output where it is
+_STARTS = const(_FROM_REST | _NEW_D | _BUMPLESS)  # these last for one step
+_FILTERED = const(8)
+_SPLINE = const(16)
+_SHAPED = const(32)  # P or D has a weight, or D a window
+
+
+def _bind() -> "tuple[Callable[[int, int, int], int], Callable[[Block], None]]":
+    """Return a kernel, and the function that points it at a state block.
+
+    A closure finds its block in a fraction of the time that an attribute of `self` would take.
+    """
+    where = 0
+    held: Any = None  # the spline's kernel, and the block: its address would not keep it alive
+
+    def adopt(state: "Block") -> None:
+        nonlocal where, held
+        bend = held and held[0]
+        if state[_EXTRAS] & _SPLINE:
+            bend = load("control.spline").bend
+        before, held = held, (bend, state)  # noqa: F841 (the old block lives until the switch)
+        where = address(state)
+
+    # `(high - x | x - low) >> 31` tests that x is out of range, for less than two comparisons.
+    @micropython.viper
+    def step(setpoint: int, measured: int, feedforward: int) -> int:
+        state = ptr32(int(where))
+        if feedforward:
+            if (feedforward + _MAX_FEEDFORWARD) >> 28:
+                feedforward = _MAX_FEEDFORWARD if feedforward > 0 else 0 - _MAX_FEEDFORWARD
+        if (setpoint + _IN_SPAN | measured + _IN_SPAN) >> 25:
+            if setpoint > _IN_SPAN or setpoint + _IN_SPAN < 0:
+                setpoint = _IN_SPAN if setpoint > 0 else 0 - _IN_SPAN
+            if measured > _IN_SPAN or measured + _IN_SPAN < 0:
+                measured = _IN_SPAN if measured > 0 else 0 - _IN_SPAN
+        state[_SETPOINT] = setpoint
+        if not state[_EXTRAS]:
+            state[_MEASURED] = measured
+            error = value = setpoint - measured
+        else:
+            extras = state[_EXTRAS]
+            if extras & _FILTERED and not extras & (_FROM_REST | _BUMPLESS):
+                value = measured - state[_MEASURED]
+                gain = state[_INPUT_ALPHA]
+                value = (value >> 13) * gain + (((value & 8191) * gain) >> 13) + state[_INPUT_CARRY]
+                state[_INPUT_CARRY] = value & state[_INPUT_ALPHA + 2]
+                measured = (value >> state[_INPUT_ALPHA + 1]) + state[_MEASURED]
+            state[_MEASURED] = measured
+            error = setpoint - measured
+            if extras & _SPLINE:
+                bend, _ = held
+                bend(where)
+                error = state[_BENT_ERROR]
+            value = error
+            if extras & (_SHAPED | _STARTS):
+                # From here on, `measured` is what D sees.
+                gain = state[_D_WEIGHT]
+                at_rest = measured - (
+                    ((measured >> 13) * gain + (((measured & 8191) * gain) >> 13)) >> 4
+                )
+                value = error + measured
+                measured -= ((value >> 13) * gain + (((value & 8191) * gain) >> 13)) >> 4
+                gain = state[_P_UNWEIGHT]
+                value = error - (
+                    ((setpoint >> 13) * gain + (((setpoint & 8191) * gain) >> 13)) >> 4
+                )
+                feedforward += state[_P_BIAS]
+                window = state[_WINDOW]
+                if extras & _STARTS:
+                    state[_EXTRAS] = extras ^ (extras & _STARTS)
+                    if not extras & _FROM_REST:
+                        at_rest = measured
+                    state[_D_LAGGED] = at_rest
+                    state[_WINDOW_SUM] = at_rest * window
+                    slot = _HISTORY + window
+                    while slot > _HISTORY:
+                        slot -= 1
+                        state[slot] = at_rest
+                    if extras & _BUMPLESS:
+                        gain = state[_KP]
+                        output = ((value >> 13) * gain + (((value & 8191) * gain) >> 13)) >> state[
+                            _KP + 1
+                        ]
+                        output = state[_TAKEN_OUTPUT] - output - feedforward
+                        if (state[_I_HIGH] - output | output - state[_I_LOW]) >> 31:
+                            output = state[_I_HIGH] if output > state[_I_HIGH] else state[_I_LOW]
+                        state[_I_TERM] = output
+                # The slope of a moving mean is the slope across its window. 32 * 2.5 spans < 2^31.
+                slot = state[_WINDOW_NEXT]
+                state[_WINDOW_SUM] = state[_WINDOW_SUM] - state[_HISTORY + slot] + measured
+                state[_HISTORY + slot] = measured
+                state[_WINDOW_NEXT] = (slot + 1) % window
+                measured = state[_WINDOW_SUM] // window
+                state[_D_INPUT] = measured
+
+        state[_P_TERM] = (
+            (value >> 13) * state[_KP] + (((value & 8191) * state[_KP]) >> 13)
+        ) >> state[_KP + 1]
+        if state[_KD]:
+            value = state[_D_LAGGED] - measured
+            state[_D_TERM] = (
+                (value >> 13) * state[_KD] + (((value & 8191) * state[_KD]) >> 13)
+            ) >> state[_KD + 1]
+            value = (
+                (value >> 13) * state[_D_ALPHA]
+                + (((value & 8191) * state[_D_ALPHA]) >> 13)
+                + state[_D_CARRY]
+            )
+            state[_D_CARRY] = value & state[_D_ALPHA + 2]
+            state[_D_LAGGED] = state[_D_LAGGED] - (value >> state[_D_ALPHA + 1])
+
+        # In units of 2^27: P < 4, D < 5, feed-forward < 2, I <= 2 and its step < 2.5. Sum < 2^31.
+        output = state[_P_TERM] + state[_D_TERM] + feedforward
+        # Integrate unless the output is past the limit that the error pushes it towards.
+        if (
+            not (state[_OUT_HIGH + (error >> 31)] - output - state[_I_TERM] ^ error)
+            & state[_WINDUP_MASK]
+        ):
+            value = (error & 8191) * state[_KI] + state[_I_FINE_CARRY]
+            state[_I_FINE_CARRY] = value & 8191
+            value = (value >> 13) + state[_I_CARRY] + (error >> 13) * state[_KI]
+            state[_I_CARRY] = value & state[_KI + 2]
+            state[_I_TERM] = (value >> state[_KI + 1]) + state[_I_TERM]
+            if (state[_I_HIGH] - state[_I_TERM] | state[_I_TERM] - state[_I_LOW]) >> 31:
+                state[_I_TERM] = (
+                    state[_I_HIGH] if state[_I_TERM] > state[_I_HIGH] else state[_I_LOW]
+                )
+
+        output = state[_I_TERM] + output
+        if (state[_OUT_HIGH] - output | output - state[_OUT_LOW]) >> 31:
+            return state[_OUT_HIGH] if output > state[_OUT_HIGH] else state[_OUT_LOW]
+        return output
+
+    return step, adopt
 
 
 class PID:
     """A PID controller. Every option can be read, assigned or passed to `tune` while it runs."""
 
-    _bend: "Any" = None  # the spline's kernel, once it is needed
+    if TYPE_CHECKING:
+        _in_scale: float
+        _out_scale: float
+        _in_centre: float
+        _state: Block
+
+        def step(self, setpoint: int, measured: int, feedforward: int) -> int:
+            """One sample in scaled integers. Allocates nothing, so it suits a hard interrupt."""
 
     def __init__(
         self,
@@ -91,22 +226,12 @@ class PID:
         anti_windup: bool = True,
         integral_range: "tuple[float, float] | None" = None,
     ) -> None:
-        low, high = interval("in_range", in_range, -1e20, 1e20)
-        span = number("the span of in_range", high - low, 1e-12, 2e20)
-        out_low, out_high = interval("out_range", out_range, -1e20, 1e20)
-        reach = max(out_high, -out_low, 1e-9)
-        out_span = number("the span of out_range", out_high - out_low, reach / 1024, 2 * reach)
-        self._full_out_range = out_low, out_high
-        self._in_scale = _IN_SPAN / span
-        self._out_scale = _OUT_SPAN / out_span
-        self._in_limits = low - span / 2, low + span / 2, high + span / 2
-        self._out_reach = out_span * _MAX_GAIN
         self._tuning: dict[str, Any] = {
             "kp": kp,
             "ki": ki,
             "kd": kd,
             "dt": dt,
-            "in_range": (low, high),
+            "in_range": in_range,
             "out_range": out_range,
             "d_filter": d_filter,
             "p_weight": p_weight,
@@ -118,142 +243,21 @@ class PID:
             "anti_windup": anti_windup,
             "integral_range": integral_range,
         }
-        self._state = self._encode(self._tuning)
-
-    @micropython.viper
-    def step(self, setpoint: int, measured: int, feedforward: int) -> int:
-        """One sample in scaled integers. Allocates nothing, so it suits a hard interrupt."""
-        state = ptr32(self._state)
-        if setpoint > _IN_SPAN:
-            setpoint = _IN_SPAN
-        elif setpoint + _IN_SPAN < 0:
-            setpoint = 0 - _IN_SPAN
-        if measured > _IN_SPAN:
-            measured = _IN_SPAN
-        elif measured + _IN_SPAN < 0:
-            measured = 0 - _IN_SPAN
-        if feedforward:
-            if feedforward > _MAX_FEEDFORWARD:
-                feedforward = _MAX_FEEDFORWARD
-            elif feedforward + _MAX_FEEDFORWARD < 0:
-                feedforward = 0 - _MAX_FEEDFORWARD
-        start = state[_START]
-
-        gain = state[_INPUT_ALPHA]
-        if gain:
-            if start == 0 or start == _NEW_D:
-                value = measured - state[_MEASURED]
-                value = (value >> 13) * gain + (((value & 8191) * gain) >> 13) + state[_INPUT_CARRY]
-                change = value >> state[_INPUT_ALPHA + 1]
-                state[_INPUT_CARRY] = value - (change << state[_INPUT_ALPHA + 1])
-                measured = state[_MEASURED] + change
-        state[_SETPOINT] = setpoint
-        state[_MEASURED] = measured
-
-        error = setpoint - measured
-        if state[_SPLINE_FLOOR]:
-            bend = self._bend
-            error = int(bend(setpoint, error, state[_SPLINE_FLOOR]))
-
-        value = error
-        p_term = 0
-        gain = state[_P_UNWEIGHT]
-        if gain:
-            value -= ((setpoint >> 13) * gain + (((setpoint & 8191) * gain) >> 13)) >> 4
-            p_term = state[_P_BIAS]
-        gain = state[_KP]
-        p_term += ((value >> 13) * gain + (((value & 8191) * gain) >> 13)) >> state[_KP + 1]
-        state[_P_TERM] = p_term
-        output = p_term + feedforward
-
-        if state[_KD]:
-            d_input = 0 - measured
-            at_rest = d_input
-            gain = state[_D_WEIGHT]
-            if gain:
-                value = error + measured
-                d_input += ((value >> 13) * gain + (((value & 8191) * gain) >> 13)) >> 4
-                at_rest += ((measured >> 13) * gain + (((measured & 8191) * gain) >> 13)) >> 4
-            window = state[_WINDOW]
-            if start:
-                if start != _FROM_REST:
-                    at_rest = d_input
-                state[_D_LAGGED] = at_rest
-                state[_WINDOW_SUM] = at_rest * window
-                slot = _HISTORY + window
-                while slot > _HISTORY:
-                    slot -= 1
-                    state[slot] = at_rest
-            if window:
-                # The slope of a moving mean is the slope across its window. 32 * 2.5 spans < 2^31.
-                slot = state[_WINDOW_NEXT]
-                value = state[_WINDOW_SUM] - state[_HISTORY + slot] + d_input
-                state[_WINDOW_SUM] = value
-                state[_HISTORY + slot] = d_input
-                state[_WINDOW_NEXT] = (slot + 1) % window
-                d_input = value // window
-            state[_D_INPUT] = d_input
-            value = d_input - state[_D_LAGGED]
-            high = value >> 13
-            value &= 8191
-            gain = state[_KD]
-            change = (high * gain + ((value * gain) >> 13)) >> state[_KD + 1]
-            state[_D_TERM] = change
-            output += change
-            gain = state[_D_ALPHA]
-            value = high * gain + ((value * gain) >> 13) + state[_D_CARRY]
-            change = value >> state[_D_ALPHA + 1]
-            state[_D_CARRY] = value - (change << state[_D_ALPHA + 1])
-            state[_D_LAGGED] += change
-
-        # In units of 2^27: P < 4, D < 5, feed-forward <= 1, I <= 2 and its step < 2.5. Sum < 2^31.
-        i_term = state[_I_TERM]
-        if start:
-            state[_START] = 0
-            if start == _BUMPLESS:
-                i_term = state[_OUTPUT] - output
-        if (
-            output + i_term < state[_WINDUP_HIGH]
-            if error > 0
-            else output + i_term > state[_WINDUP_LOW]
-        ):
-            gain = state[_KI]
-            value = (error & 8191) * gain + state[_I_FINE_CARRY]
-            state[_I_FINE_CARRY] = value & 8191
-            value = (error >> 13) * gain + (value >> 13) + state[_I_CARRY]
-            change = value >> state[_KI + 1]
-            state[_I_CARRY] = value - (change << state[_KI + 1])
-            i_term += change
-        if i_term > state[_I_HIGH]:
-            i_term = state[_I_HIGH]
-        elif i_term < state[_I_LOW]:
-            i_term = state[_I_LOW]
-        state[_I_TERM] = i_term
-
-        output += i_term
-        if output > state[_OUT_HIGH]:
-            output = state[_OUT_HIGH]
-        elif output < state[_OUT_LOW]:
-            output = state[_OUT_LOW]
-        state[_OUTPUT] = output
-        return output
+        borrowed = absent(_OPTIONS, "control.checks")
+        load(_OPTIONS).begin(self, _bind)
+        drop(borrowed)
 
     def update(self, setpoint: float, measured: float, feedforward: float = 0.0) -> float:
         """One sample in engineering units. Call it every `dt` seconds."""
-        low, centre, high = self._in_limits
+        centre, scale = self._in_centre, self._in_scale
         try:
-            plain = low <= setpoint <= high and low <= measured <= high
-        except TypeError:
-            plain = False
-        if not plain:
-            setpoint = _saturate("setpoint", setpoint, low, high)
-            measured = _saturate("measured", measured, low, high)
-        push = 0
-        if feedforward != 0:
-            reach = self._out_reach
-            push = round(_saturate("feedforward", feedforward, -reach, reach) * self._out_scale)
-        scale = self._in_scale
-        output = self.step(int((setpoint - centre) * scale), int((measured - centre) * scale), push)
+            target, actual = int((setpoint - centre) * scale), int((measured - centre) * scale)
+            push = 0 if feedforward == 0.0 else round(feedforward * self._out_scale)
+            if (target + (1 << 28) | actual + (1 << 28) | push + (1 << 28)) >> 29:
+                raise OverflowError
+        except (TypeError, ValueError, OverflowError):
+            target, actual, push = load(_OPTIONS).saturate(self, setpoint, measured, feedforward)
+        output = self.step(target, actual, push)
         state = self._state
         if state[_OUT_LOW] < output < state[_OUT_HIGH]:
             return output / self._out_scale
@@ -261,153 +265,37 @@ class PID:
 
     def reset(self, output: float = 0.0) -> None:
         """Forget the past. The next output continues from `output`, whatever the error is."""
-        low, high = self._tuning["out_range"]
-        output = min(high, max(low, number("output", output, min(0, low), max(0, high))))
-        fresh = self._encode(self._tuning)
-        fresh[_OUTPUT] = fresh[_I_TERM] = round(output * self._out_scale)
-        fresh[_START] = _BUMPLESS
-        self._state = fresh
+        load(_OPTIONS).reset(self, output)
 
     def tune(self, **changes: "Any") -> None:
         """Change several options in one go. The output does not jump."""
-        old = self._tuning
-        tuning = dict(old)
-        for name in changes:
-            if name not in old or name == "in_range":
-                names = ", ".join(sorted(key for key in old if key != "in_range"))
-                raise AttributeError(f"cannot set {name}; a PID has integral, {names}")
-        tuning.update(changes)
-        fresh = self._encode(tuning)
-
-        state = self._state
-        p_jump = 0
-        if state[_START] in (0, _NEW_D):
-            # The kernel itself says what the new P would have been on the last sample.
-            before = state[:_KP]
-            trial: Any = _Trial()
-            trial._state = fresh[:]
-            trial._bend = self._bend
-            PID.step(trial, before[_SETPOINT], before[_MEASURED], 0)
-            p_jump = trial._state[_P_TERM] - before[_P_TERM]
-        same_d = state[_KD] and fresh[_KD]
-        for name in ("d_weight", "d_window", "spline", "spline_floor"):
-            same_d = same_d and tuning[name] == old[name]
-        d_ratio = fresh[_KD] and state[_KD] / fresh[_KD] * 2.0 ** (fresh[_KD + 1] - state[_KD + 1])
-
-        # One assignment hands the block over, so an interrupt sees all of it or none. A step that
-        # runs after this copy has its output used, but its change to the state is dropped.
-        before = state[:]
-        fresh[:_D_CARRY] = before[:_D_CARRY]
-        fresh[_I_CARRY] = (before[_I_CARRY] << fresh[_KI + 1]) >> before[_KI + 1]
-        fresh[_I_TERM] = min(fresh[_I_HIGH], max(fresh[_I_LOW], before[_I_TERM] - p_jump))
-        fresh[_P_TERM] += p_jump
-        if same_d:
-            fresh[_WINDOW_SUM:] = before[_WINDOW_SUM:]
-            lagged = before[_D_INPUT] - round((before[_D_INPUT] - before[_D_LAGGED]) * d_ratio)
-            fresh[_D_LAGGED] = min(2 * _IN_SPAN, max(-2 * _IN_SPAN, lagged))
-        else:
-            fresh[_D_TERM] = 0
-            fresh[_START] = before[_START] or _NEW_D
-        self._state = fresh
-        self._tuning = tuning
-
-    def _take_over(self, output: "int | None") -> "list[Edit]":
-        """Edits that continue from a scaled output, or with None begin at an empty integral."""
-        start = _NEW_D if output is None else _BUMPLESS
-        state = self._state
-        return [
-            (state, _I_TERM, array("i", (0, 0, output or 0, start))),
-            (state, _D_CARRY, array("i", (0, (1 << state[_KI + 1]) >> 1, 0))),
-        ]
-
-    def _encode(self, tuning: "dict[str, Any]") -> "Block":
-        """Check a tuning, and return a state block at rest that holds it."""
-        out_scale = self._out_scale
-        per_count = out_scale / self._in_scale
-        most = _MAX_GAIN * _OUT_SPAN / _IN_SPAN / per_count
-        dt = number("dt", tuning["dt"], 1e-6, 1e5)
-        d_lag = dt + number("d_filter", tuning["d_filter"], 0, dt * 1e5)
-        input_lag = dt + number("input_filter", tuning["input_filter"], 0, dt * 1e5)
-        window = whole("d_window", tuning["d_window"], 1, _MAX_WINDOW)
-        kp = number("kp", tuning["kp"], 0, most)
-        ki = number("ki", tuning["ki"], 0, most / dt)
-        if ki:  # any less would lose more than 0.1% of itself
-            number("ki, unless 0,", ki, most / dt / 2**36, most / dt)
-
-        state = array("i", bytes(4 * (_HISTORY + window)))
-        for index, gain in (
-            (_KP, kp * per_count),
-            (_KI, ki * dt * per_count),
-            (_KD, number("kd", tuning["kd"], 0, most * d_lag) / d_lag * per_count),
-            (_D_ALPHA, dt / d_lag),
-            (_INPUT_ALPHA, dt / input_lag if input_lag > dt else 0),
-        ):
-            shift = state[index + 1] = max(0, min(29, 4 - frexp(gain)[1]))
-            state[index] = round(gain * 2.0 ** (13 + shift))
-        state[_I_CARRY] = (1 << state[_KI + 1]) >> 1  # a half, so that both signs round alike
-
-        limits = interval("out_range", tuning["out_range"], *self._full_out_range)
-        reach = 2 * self._out_reach
-        for index, (low, high) in (
-            (_OUT_LOW, limits),
-            (_WINDUP_LOW, limits),
-            (_I_LOW, (-reach, reach) if tuning["integral_range"] is None else
-                interval("integral_range", tuning["integral_range"], -reach, reach)),
-        ):  # fmt: skip
-            state[index] = round(low * out_scale)
-            state[index + 1] = round(high * out_scale)
-        if not flag("anti_windup", tuning["anti_windup"]):
-            state[_WINDUP_HIGH] = 7 * _MAX_INTEGRAL
-            state[_WINDUP_LOW] = -7 * _MAX_INTEGRAL
-
-        unweight = 1 - number("p_weight", tuning["p_weight"], 0, 1)
-        bias = -kp * unweight * self._in_limits[1]
-        bias = number("kp * (p_weight - 1) * the centre of in_range", bias, -reach / 4, reach / 4)
-        state[_P_BIAS] = round(bias * out_scale)
-        state[_P_UNWEIGHT] = round(unweight * (1 << 17))
-        state[_D_WEIGHT] = round(number("d_weight", tuning["d_weight"], 0, 1) * (1 << 17))
-        state[_WINDOW] = window if window > 1 else 0
-        state[_START] = _FROM_REST
-        floor = number("spline_floor", tuning["spline_floor"], 0.001, 0.5)
-        if flag("spline", tuning["spline"]):
-            from motorloop.control.spline import bend
-
-            self._bend = bend
-            state[_SPLINE_FLOOR] = round(floor * _IN_SPAN)
-        return state
+        load(_OPTIONS).tune(self, changes)
 
     def __getattr__(self, name: str) -> "Any":
         if name[0] != "_":
             if name in self._tuning:
                 return self._tuning[name]
-            terms = tuple(term / self._out_scale for term in self._state[:_OUTPUT])
-            if name == "terms":
-                return terms
+            state, scale = self._state, self._out_scale
             if name == "integral":
-                return terms[_I_TERM]
+                return state[_I_TERM] / scale
+            if name == "terms":
+                return (
+                    (state[_P_TERM] + state[_P_BIAS]) / scale,
+                    self.integral,
+                    state[_D_TERM] / scale,
+                )
         raise AttributeError(f"a PID has no {name}")
 
     def __setattr__(self, name: str, value: "Any") -> None:
         if name[0] == "_":
             object.__setattr__(self, name, value)
         elif name == "integral":
-            state, scale = self._state, self._out_scale
-            number(name, value, (state[_I_LOW] - 0.5) / scale, (state[_I_HIGH] + 0.5) / scale)
-            if state[_START] == _BUMPLESS:
-                state[_START] = _NEW_D
-            state[_I_TERM] = round(value * scale)
+            load(_OPTIONS).set_integral(self, value)
         else:
-            self.tune(**{name: value})
+            load(_OPTIONS).tune(self, {name: value})
+
+    def __setstate__(self, copied: "dict[str, Any]") -> None:
+        load(_OPTIONS).restore(self, copied)
 
     def __repr__(self) -> str:
-        names = sorted(self._tuning, key=lambda name: (("kp ki kd dt " + name).find(name), name))
-        return "PID(" + ", ".join(f"{name}={repr(self._tuning[name])}" for name in names) + ")"
-
-
-class _Trial:
-    """Stands in for a PID while the kernel tries a new tuning on a copy of the state."""
-
-
-def _saturate(name: str, value: float, low: float, high: float) -> float:
-    unbounded = float("inf")
-    return min(high, max(low, number(name, value, -unbounded, unbounded)))
+        return load(_OPTIONS).describe(self)

@@ -1,39 +1,43 @@
 """Records the loop's signals from inside the tick, into a buffer made beforehand."""
 
-from motorloop.control.blocks import block
+from motorloop.control.blocks import stage
 from motorloop.control.compat import const, micropython, ptr32
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from motorloop.control.compat import Block, object
 
-_NEXT = const(0)
-_END = const(1)
-_EVERY_TICKS = const(2)
-_SINCE_TICKS = const(3)
-_NOW_TICKS = const(4)
-_ROWS = const(5)
+# From axis.py.
+_RECORDING = const(9)
+_TICKS = const(13)
+_PID = const(17)
 
-_SIGNALS = const(6)  # the words that open the axis's block
-_TERMS = const(3)  # the words that open the PID's block
-ROW_WORDS = const(1 + _SIGNALS + _TERMS)
+_RECORDED = const(6)  # the words that open the axis's block
+ROW_WORDS = const(1 + _RECORDED + 3)
+
+_SIGNALS = const(0)  # the address of the axis's block
+_NEXT = const(1)
+_END = const(2)
+_EVERY_TICKS = const(3)
+_SINCE_TICKS = const(4)
+_NOW_TICKS = const(5)
+_ROWS = const(6)
 
 
 @micropython.viper
-def record(state: ptr32, signals: ptr32, terms: ptr32, ticks: int) -> object:
+def record(state: ptr32) -> object:
+    signals = ptr32(state[_SIGNALS])
     at = state[_NEXT]
-    if at == state[_END]:
-        return
-    if at != _ROWS:
-        state[_NOW_TICKS] += ticks
-    state[_SINCE_TICKS] += ticks
+    if at - _ROWS:
+        state[_NOW_TICKS] = state[_NOW_TICKS] + signals[_TICKS]
+    state[_SINCE_TICKS] = state[_SINCE_TICKS] + signals[_TICKS]
     if state[_SINCE_TICKS] < state[_EVERY_TICKS]:
         return
     state[_SINCE_TICKS] = 0
+    terms = ptr32(signals[_PID])
     state[at] = state[_NOW_TICKS]
-    state[_NEXT] = at + ROW_WORDS
     state[at + 1] = signals[0]
     state[at + 2] = signals[1]
     state[at + 3] = signals[2]
@@ -43,10 +47,13 @@ def record(state: ptr32, signals: ptr32, terms: ptr32, ticks: int) -> object:
     state[at + 7] = terms[0]
     state[at + 8] = terms[1]
     state[at + 9] = terms[2]
+    state[_NEXT] = at + ROW_WORDS
+    if state[_NEXT] == state[_END]:
+        signals[_RECORDING] = 0
 
 
-def create(rows: int, every_ticks: int) -> "Block":
-    state = block(_ROWS + rows * ROW_WORDS)
+def create(signals: "Block", rows: int, every_ticks: int) -> "Block":
+    state = stage(_ROWS + rows * ROW_WORDS, signals)
     state[_NEXT] = _ROWS
     state[_END] = len(state)
     state[_EVERY_TICKS] = state[_SINCE_TICKS] = every_ticks

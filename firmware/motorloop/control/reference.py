@@ -7,18 +7,23 @@ The set point is the speed that should be measured if the feed-forward is right.
 corrects only what the feed-forward misses, and a step does not wind up the integral.
 """
 
-from motorloop.control.blocks import block, edit
+from motorloop.control.blocks import edit, stage
 from motorloop.control.compat import const, micropython, ptr32
 from motorloop.control.units import FULL_DUTY, TOP_SPEED
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from motorloop.control.compat import Block, Edit
+    from motorloop.control.compat import Block, Edit, object
     from motorloop.control.units import Units
 
-_FEEDFORWARD = const(0)  # the result, in duty units
+# From axis.py.
+_SETPOINT = const(0)
+_FED_FORWARD = const(5)
+_TICKS = const(13)
+
+_SIGNALS = const(0)  # the address of the axis's block
 _RAMP = const(1)  # speed << 6, so that gentle ramps still move
 _SMOOTH = const(2)  # speed << 12
 _EXPECTED = const(3)  # speed << 12
@@ -35,55 +40,48 @@ _FRICTION = const(13)  # duty
 _WORDS = const(14)
 
 _FRICTION_SHIFT = const(10)  # friction is fully paid from 1/128 of the top speed, not at once
+_FRICTION_SPEED = const(1 << _FRICTION_SHIFT)
 
 
 @micropython.viper
-def follow(state: ptr32, ticks: int) -> int:
-    """Advance by `ticks` and return the set point. Speeds are within 2^18, gaps within 2^19."""
+def follow(state: ptr32) -> object:
+    """SETPOINT and FED_FORWARD, after TICKS more. Speeds are within 2^18, and gaps within 2^19."""
+    signals = ptr32(state[_SIGNALS])
+    ticks = signals[_TICKS]
+    gap = 0
     if state[_WAIT]:
         state[_WAIT] = 0
         ticks = 0
-    smooth = state[_SMOOTH]
-    gap = 0
     while ticks:
-        ramp = state[_RAMP]
-        gap = state[_TARGET] - ramp
+        gap = state[_TARGET] - state[_RAMP]
         if gap:
-            most = state[_ACCELERATION]
-            if gap > most:
-                gap = most
-            elif gap + most < 0:
-                gap = 0 - most
-            ramp += gap
-            state[_RAMP] = ramp
-        gap = (ramp >> 6) - (smooth >> 12)
-        smooth += gap * state[_SMOOTH_ALPHA]
-        state[_EXPECTED] += ((smooth >> 12) - (state[_EXPECTED] >> 12)) * state[_EXPECTED_ALPHA]
+            if (state[_ACCELERATION] - gap | state[_ACCELERATION] + gap) >> 31:
+                gap = state[_ACCELERATION] if gap > 0 else 0 - state[_ACCELERATION]
+            state[_RAMP] = state[_RAMP] + gap
+        gap = (state[_RAMP] >> 6) - (state[_SMOOTH] >> 12)
+        state[_SMOOTH] = state[_SMOOTH_ALPHA] * gap + state[_SMOOTH]
+        state[_EXPECTED] = ((state[_SMOOTH] >> 12) - (state[_EXPECTED] >> 12)) * state[
+            _EXPECTED_ALPHA
+        ] + state[_EXPECTED]
         ticks -= 1
-    state[_SMOOTH] = smooth
+    signals[_SETPOINT] = (state[_EXPECTED] >> 12) + state[_TRIM]
 
-    smooth = (smooth >> 12) + state[_TRIM]
-    duty = smooth * state[_PER_SPEED]
+    speed = (state[_SMOOTH] >> 12) + state[_TRIM]
     if gap:
-        most = state[_MAX_GAP]
-        if gap > most:
-            gap = most
-        elif gap + most < 0:
-            gap = 0 - most
-        duty += gap * state[_PER_GAP]
-    duty >>= 12
-    if smooth >> _FRICTION_SHIFT > 0:
-        duty += state[_FRICTION]
-    elif smooth >> _FRICTION_SHIFT < -1:
-        duty -= state[_FRICTION]
-    else:
-        duty += (smooth * state[_FRICTION]) >> _FRICTION_SHIFT
-    state[_FEEDFORWARD] = duty
-    return (state[_EXPECTED] >> 12) + state[_TRIM]
+        if (state[_MAX_GAP] - gap | state[_MAX_GAP] + gap) >> 31:
+            gap = state[_MAX_GAP] if gap > 0 else 0 - state[_MAX_GAP]
+        gap *= state[_PER_GAP]
+    signals[_FED_FORWARD] = (state[_PER_SPEED] * speed + gap) >> 12
+    if state[_FRICTION]:
+        if (speed + _FRICTION_SPEED) >> (_FRICTION_SHIFT + 1):
+            speed = ((speed >> 31) | 1) << _FRICTION_SHIFT
+        signals[_FED_FORWARD] = ((state[_FRICTION] * speed) >> _FRICTION_SHIFT) + signals[
+            _FED_FORWARD
+        ]
 
 
-def create() -> "Block":
-    return block(_WORDS)
+def create(signals: "Block") -> "Block":
+    return stage(_WORDS, signals)
 
 
 def start(state: "Block", speed: int) -> "Edit":

@@ -1,6 +1,8 @@
 """The figures of a step response."""
 
-TYPE_CHECKING = False
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Sequence
 

@@ -1,21 +1,33 @@
 """The spline error: +0.5 at one rail of the sensor and -0.5 at the other, for any set point."""
 
+from array import array
+
 from motorloop.control.checks import number
-from motorloop.control.compat import const, micropython
+from motorloop.control.compat import address, const, micropython, ptr32
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import object
 
 _HALF_SPAN = const(1 << 23)  # the PID's input format: a span is 2^24, and its centre is 0
 
+# From pid.py.
+_SETPOINT = const(3)
+_MEASURED = const(4)
+_BENT_ERROR = const(5)
+_SPLINE_FLOOR = const(6)
+
 
 @micropython.viper
-def bend(setpoint: int, error: int, floor: int) -> int:
-    """Return the spline error for a linear one. The result is within 2.5 spans."""
-    size = error
-    headroom = _HALF_SPAN + setpoint  # to the rail on the measurement's side: at most 1.5 spans
-    if error < 0:
-        size = 0 - error
-        headroom = _HALF_SPAN - setpoint
-    if headroom < floor:
-        headroom = floor
+def bend(where: int) -> object:
+    """Write the spline error into a PID's block. It is within 2.5 spans."""
+    state = ptr32(where)
+    size = state[_SETPOINT] - state[_MEASURED]
+    sign = (size >> 31) | 1
+    size *= sign
+    headroom = sign * state[_SETPOINT] + _HALF_SPAN  # to the measurement's rail: at most 1.5 spans
+    if headroom < state[_SPLINE_FLOOR]:
+        headroom = state[_SPLINE_FLOOR]
 
     shape = 1 << 20  # t^2 (3 - t) / 2 in Q20, where t = min(1, size / headroom)
     if size < headroom:
@@ -32,10 +44,9 @@ def bend(setpoint: int, error: int, floor: int) -> int:
         shape = (3 * square - cube) >> 1
 
     lift = (_HALF_SPAN - headroom) >> 4  # 0.5 - h in Q20: within +-2^20
-    lift = ((shape >> 10) * lift + (((shape & 1023) * lift) >> 10)) >> 6
-    if error < 0:
-        return error - lift
-    return error + lift
+    state[_BENT_ERROR] = (
+        (((shape >> 10) * lift + (((shape & 1023) * lift) >> 10)) >> 6) + size
+    ) * sign
 
 
 def spline_error(setpoint: float, measured: float, floor: float = 0.0625) -> float:
@@ -50,4 +61,6 @@ def spline_error(setpoint: float, measured: float, floor: float = 0.0625) -> flo
         round((min(1.5, max(-0.5, number(name, value, -1e30, 1e30))) - 0.5) * span)
         for name, value in (("setpoint", setpoint), ("measured", measured))
     )
-    return bend(target, target - actual, round(floor * span)) / span
+    state = array("i", (0, 0, 0, target, actual, 0, round(floor * span)))
+    bend(address(state))
+    return state[_BENT_ERROR] / span

@@ -5,18 +5,18 @@ profile and the shaft adds a trim to that speed. Nothing here holds an absolute 
 is the same anywhere.
 """
 
-from motorloop.control.blocks import block, edit
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.blocks import edit, stage
+from motorloop.control.compat import address, const, micropython, ptr32
 from motorloop.control.units import FULL_DUTY, TOP_SPEED
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
     from motorloop.control.compat import Block, Edit, object
     from motorloop.control.units import Units
 
-# Words of the axis's block, the reference's and the PID's.
+# From axis.py.
 _SETPOINT = const(0)
 _MEASURED = const(1)
 _COUNTS_LOW = const(3)
@@ -25,46 +25,55 @@ _COUNTS_HIGH = const(6)
 _MODE = const(7)
 _COMMAND = const(8)
 _FAULT = const(10)
+_MOVED = const(12)
+_TICKS = const(13)
+_PUSH = const(16)
+_PID = const(17)
+# From reference.py.
 _RAMP = const(1)
 _SMOOTH = const(2)
 _TRIM = const(5)
 _TARGET = const(6)
+# From pid.py.
 _I_TERM = const(1)
 
 _LIMIT_FAULT = const(9)
 _UNFINISHED_FAULT = const(10)
 
-_ENTERING = const(0)  # from another mode
-_LEAD = const(1)  # distance from the shaft to the profile
-_HELD_BACK = const(2)  # the direction in which the shaft was left behind, or 0
-_FREE_INTEGRAL = const(3)  # the PID's integral before that
-_ARRIVED = const(4)  # the profile is at the goal
-DONE = const(5)  # and so is the shaft
-_SETTLED_TICKS = const(6)
-_STUCK_TICKS = const(7)  # of waiting for the shaft, since it was last nearer than ever
-_NEAREST_COUNTS = const(8)
-_GOAL_HIGH = const(9)
-_GOAL_LOW = const(10)
-_MODE_AFTER = const(11)
-_MAX_SPEED = const(12)  # speed << 6, like the reference's ramp
-_ACCELERATION = const(13)
-_COARSENESS = const(14)  # braking distances are shifted right by this, to stay within 2^30
-_MAX_COUNTS = const(15)  # and so is the distance to the goal
-_MAX_TRIM = const(16)
-_EASE_TICKS = const(17)  # if set, the goal is always at least this far off in time
-_GAIN = const(18)  # trim per distance, Q16
-_LAG_TICKS = const(19)  # from the profile to the shaft, Q4
-_PER_COUNT = const(20)
-_TOLERANCE_COUNTS = const(21)
-_SETTLE_TICKS = const(22)
-_PATIENCE_TICKS = const(23)
-_FIRST_PUSH = const(24)
-_PUSH = const(25)  # duty << 8
-_PUSH_SIGN = const(26)
-_OVERSHOOTS = const(27)  # each halves the next push, for a heavy load that would swing
-_LOW_LIMIT = const(28)  # each limit is a high word and a low word
-_HIGH_LIMIT = const(30)
-_WORDS = const(32)
+_SIGNALS = const(0)  # the address of the axis's block
+_SHAPER = const(1)  # and of the reference's
+_ENTERING = const(2)  # from another mode
+_LEAD = const(3)  # distance from the shaft to the profile
+_HELD_BACK = const(4)  # the direction in which the shaft was left behind, or 0
+_FREE_INTEGRAL = const(5)  # the PID's integral before that
+_ARRIVED = const(6)  # the profile is at the goal
+DONE = const(7)  # and so is the shaft
+_SETTLED_TICKS = const(8)
+_STUCK_TICKS = const(9)  # of waiting for the shaft, since it was last nearer than ever
+_NEAREST_COUNTS = const(10)
+_GOAL_HIGH = const(11)
+_GOAL_LOW = const(12)
+_MODE_AFTER = const(13)
+_MAX_SPEED = const(14)  # speed << 6, like the reference's ramp
+_ACCELERATION = const(15)
+_COARSENESS = const(16)  # braking distances are shifted right by this, to stay within 2^30
+_MAX_COUNTS = const(17)  # and so is the distance to the goal
+_MAX_TRIM = const(18)
+_EASE_TICKS = const(19)  # if set, the goal is always at least this far off in time
+_GAIN = const(20)  # trim per distance, Q16
+_LAG_TICKS = const(21)  # from the profile to the shaft, Q4
+_PER_COUNT = const(22)
+_TOLERANCE_COUNTS = const(23)
+_SETTLE_TICKS = const(24)
+_PATIENCE_TICKS = const(25)
+_FIRST_PUSH = const(26)
+_MAX_MOVED = const(27)  # counts that make a distance of 2^29
+_PUSHED = const(28)  # duty << 8
+_PUSH_SIGN = const(29)
+_OVERSHOOTS = const(30)  # each halves the next push, for a heavy load that would swing
+_LOW_LIMIT = const(31)  # each limit is a high word and a low word
+_HIGH_LIMIT = const(33)
+_WORDS = const(35)
 
 _SLOW_SPEED = const(1 << 11)
 _EASED_SPEED = const(1 << 9)
@@ -75,23 +84,28 @@ SMOOTHING_S = 0.008  # rounds the profile's corners
 
 
 @micropython.viper
-def steer(state: ptr32, axis: ptr32, shaper: ptr32, pid: ptr32, moved: int, ticks: int) -> int:
-    """Set the reference's speed and trim for this tick. Returns a duty to add."""
+def steer(state: ptr32) -> object:
+    """Set the reference's speed and trim for this tick, and a duty to PUSH with."""
+    signals = ptr32(state[_SIGNALS])
+    shaper = ptr32(state[_SHAPER])
+    pid = ptr32(signals[_PID])
+    ticks = signals[_TICKS]
+    moved = signals[_MOVED]
+    if (state[_MAX_MOVED] - moved | state[_MAX_MOVED] + moved) >> 31:
+        moved = state[_MAX_MOVED] if moved > 0 else 0 - state[_MAX_MOVED]
     per_count = state[_PER_COUNT]
-    to_go = state[_GOAL_HIGH] - axis[_COUNTS_HIGH]
-    if to_go > 16:
-        to_go = 16
-    elif to_go < -16:
-        to_go = -16
-    to_go = (to_go << 24) + state[_GOAL_LOW] - axis[_COUNTS_LOW]
-    away = to_go if to_go > 0 else 0 - to_go
+    to_go = state[_GOAL_HIGH] - signals[_COUNTS_HIGH]
+    if (to_go + 16) >> 5:
+        to_go = 16 if to_go > 0 else -16
+    to_go = (to_go << 24) + state[_GOAL_LOW] - signals[_COUNTS_LOW]
+    away = ((to_go >> 31) | 1) * to_go
     if away > state[_MAX_COUNTS]:
         to_go = state[_MAX_COUNTS] if to_go > 0 else 0 - state[_MAX_COUNTS]
 
     smooth = shaper[_SMOOTH] >> 12
     in_transit = (smooth >> 4) * state[_LAG_TICKS]  # below 2^14 * 2^15
     speed = shaper[_RAMP]
-    lead = state[_LEAD] - moved * per_count  # the caller keeps this product within 2^29
+    lead = state[_LEAD] - moved * per_count
     if state[_ENTERING]:
         state[_ENTERING] = 0
         speed = smooth << 6
@@ -141,8 +155,8 @@ def steer(state: ptr32, axis: ptr32, shaper: ptr32, pid: ptr32, moved: int, tick
     # The profile may not leave the shaft behind: past a limit, it is dragged back and slowed.
     error = lead - in_transit
     most = (state[_MAX_TRIM] << 16) // state[_GAIN]
-    measured = axis[_MEASURED]
-    sign = 1 if error > 0 else -1
+    measured = signals[_MEASURED]
+    sign = (error >> 31) | 1
     waiting = state[_ARRIVED]
     if error * sign > most:
         error = sign * most
@@ -155,12 +169,12 @@ def steer(state: ptr32, axis: ptr32, shaper: ptr32, pid: ptr32, moved: int, tick
     elif error * sign < most >> 2:
         state[_HELD_BACK] = 0
         state[_FREE_INTEGRAL] = pid[_I_TERM]
-    if (measured - axis[_SETPOINT]) * state[_HELD_BACK] > _SLOW_SPEED << 1:
+    if (measured - signals[_SETPOINT]) * state[_HELD_BACK] > _SLOW_SPEED << 1:
         # Let go: what the integral gathered meanwhile would make the shaft lunge.
         pid[_I_TERM] = state[_FREE_INTEGRAL]
         state[_HELD_BACK] = 0
     state[_LEAD] = lead
-    axis[_FOLLOWING_ERROR] = error
+    signals[_FOLLOWING_ERROR] = error
 
     shaper[_RAMP] = speed
     shaper[_TARGET] = speed
@@ -178,7 +192,7 @@ def steer(state: ptr32, axis: ptr32, shaper: ptr32, pid: ptr32, moved: int, tick
         state[_OVERSHOOTS] = 0
         if not state[DONE]:
             state[DONE] = 1
-            axis[_MODE] = state[_MODE_AFTER]
+            signals[_MODE] = state[_MODE_AFTER]
     elif away <= state[_TOLERANCE_COUNTS]:
         shaper[_TRIM] = 0
         state[_SETTLED_TICKS] += ticks
@@ -187,7 +201,7 @@ def steer(state: ptr32, axis: ptr32, shaper: ptr32, pid: ptr32, moved: int, tick
         # until the shaft moves. Unlike the integral, the push is gone the moment it arrives.
         if away > state[_TOLERANCE_COUNTS] + 1:
             state[_SETTLED_TICKS] = 0
-        push = state[_PUSH]
+        push = state[_PUSHED]
         sign = 1 if to_go > 0 else -1
         if sign != state[_PUSH_SIGN]:
             if state[_PUSH_SIGN] and state[_OVERSHOOTS] < 3:
@@ -198,7 +212,7 @@ def steer(state: ptr32, axis: ptr32, shaper: ptr32, pid: ptr32, moved: int, tick
             push >>= 1
         elif push < _MAX_PUSH:
             push += ((push >> 1) + (_SEED_PUSH >> state[_OVERSHOOTS])) // state[_SETTLE_TICKS] + 1
-    state[_PUSH] = push
+    state[_PUSHED] = push
 
     if away < state[_NEAREST_COUNTS]:
         state[_NEAREST_COUNTS] = away
@@ -206,23 +220,26 @@ def steer(state: ptr32, axis: ptr32, shaper: ptr32, pid: ptr32, moved: int, tick
     elif waiting and not state[DONE]:
         state[_STUCK_TICKS] += ticks
         if state[_STUCK_TICKS] > state[_PATIENCE_TICKS]:
-            axis[_FAULT] = _UNFINISHED_FAULT
-    return state[_PUSH_SIGN] * (push >> 8)
+            signals[_FAULT] = _UNFINISHED_FAULT
+    signals[_PUSH] = (push >> 8) * state[_PUSH_SIGN]
 
 
 @micropython.viper
-def fence(state: ptr32, axis: ptr32) -> object:
+def fence(state: ptr32) -> object:
     """Open loop cannot slow down for a soft limit, so passing one is a fault."""
-    limit = _HIGH_LIMIT if axis[_COMMAND] > 0 else _LOW_LIMIT
-    past = axis[_COUNTS_HIGH] - state[limit]
+    signals = ptr32(state[_SIGNALS])
+    limit = _HIGH_LIMIT if signals[_COMMAND] > 0 else _LOW_LIMIT
+    past = signals[_COUNTS_HIGH] - state[limit]
     if not past:
-        past = axis[_COUNTS_LOW] - state[limit + 1]
-    if axis[_COMMAND] and (past ^ axis[_COMMAND]) >= 0:
-        axis[_FAULT] = _LIMIT_FAULT
+        past = signals[_COUNTS_LOW] - state[limit + 1]
+    if signals[_COMMAND] and (past ^ signals[_COMMAND]) >= 0:
+        signals[_FAULT] = _LIMIT_FAULT
 
 
-def create() -> "Block":
-    return block(_WORDS)
+def create(signals: "Block", shaper: "Block") -> "Block":
+    state = stage(_WORDS, signals)
+    state[_SHAPER] = address(shaper)
+    return state
 
 
 def configure(state: "Block", units: "Units", settings: "dict[str, Any]") -> "Edit":
@@ -237,6 +254,7 @@ def configure(state: "Block", units: "Units", settings: "dict[str, Any]") -> "Ed
         max(2, 0.04 / period_s),
         max(3, 3 * settings["stall_time"]) / period_s,
         settings["friction"] * (FULL_DUTY << 8),
+        (1 << 29) // units.per_count,
     )
 
 

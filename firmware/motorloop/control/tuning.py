@@ -7,9 +7,10 @@ and the ripple from the encoder's steps are both acceptable.
 
 from math import atan, atan2, cos, degrees, exp, pi, sin, sqrt
 
+from motorloop.control.compat import const
 from motorloop.control.speed import lags_s
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.control.units import Units
 

@@ -5,7 +5,9 @@ A chip is a module, `rp2_chip` or `esp32_chip`, or the simulator's object with t
 
 import sys
 
-TYPE_CHECKING = False
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

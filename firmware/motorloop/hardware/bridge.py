@@ -1,60 +1,14 @@
-"""An H-bridge. The usual wiring, two PWM pins, is here; the others load only if they are used."""
+"""An H-bridge. Each wiring's kernel is in a module of its own, loaded only if it is used."""
 
-from motorloop.control.blocks import block
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.compat import const, handle
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from motorloop.control.compat import object
 
 _OFF = const(1 << 20)  # in place of a duty
 _BRAKE = const(2 << 20)
-_HIGH = const(65535)
-
-_FIRST = const(0)  # the level last written to each pin
-_SECOND = const(1)
-_FAST_DECAY = const(2)
-
-
-@micropython.viper
-def _drive(parts: object, duty: int) -> object:
-    """Slow decay brakes between pulses, and speed is proportional to duty. Fast decay coasts."""
-    levels, set_first, set_second = parts
-    state = ptr32(levels)
-    # The two writes are apart in time, and what lies between must not drive the wrong way. So a
-    # reversal passes through the decay state, and a stop keeps the old direction to the last.
-    order = duty
-    first = _HIGH
-    second = _HIGH
-    if duty >= _OFF or not duty:
-        order = state[_FIRST] - state[_SECOND]
-        if duty == _OFF or (not duty and state[_FAST_DECAY]):
-            first = 0
-            second = 0
-            order = 0 - order
-    else:
-        if duty > 0:
-            second -= (duty << 1) - (duty >> 15)
-        else:
-            duty = 0 - duty
-            first -= (duty << 1) - (duty >> 15)
-        if state[_FAST_DECAY]:
-            duty = first
-            first = _HIGH - second
-            second = _HIGH - duty
-            order = 0 - order
-
-    if order > 0 and first != state[_FIRST]:
-        set_first(first)
-        state[_FIRST] = first
-    if second != state[_SECOND]:
-        set_second(second)
-        state[_SECOND] = second
-    if first != state[_FIRST]:
-        set_first(first)
-        state[_FIRST] = first
 
 
 class Bridge:
@@ -75,11 +29,17 @@ class Bridge:
             raise
         setters = [output.duty_u16 for output in self._outputs]
         if len(setters) == 2:
-            if wiring["invert_motor"]:
-                setters.reverse()
-            state = block(_FAST_DECAY + 1)
-            state[_FAST_DECAY] = wiring["decay"] == "fast"
-            self.drive, self.parts = _drive, (state, setters[0], setters[1])
+            order = -1 if wiring["invert_motor"] else 1
+            fast_decay = wiring["decay"] == "fast"
+            quick = not fast_decay and chip.quick_bridge(list(self._inputs)[::order])
+            if quick:
+                self.drive, self._state = quick
+                self.parts = handle(self._state)
+            else:
+                from motorloop.hardware import pair_bridge
+
+                self.drive = pair_bridge.drive
+                self.parts = pair_bridge.parts(setters[::order], fast_decay)
         else:
             from motorloop.hardware import direction_bridge
 

@@ -3,12 +3,13 @@
 from motorloop.control.blocks import block
 from motorloop.control.compat import const, micropython, ptr32
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
     from motorloop.control.compat import Block, object
 
+# From bridge.py.
 _OFF = const(1 << 20)
 
 _users_by_pin: "dict[int, Block]" = {}

@@ -5,17 +5,19 @@ from time import sleep_ms, ticks_us
 
 from machine import PWM, Pin, Timer
 
+from motorloop.control.compat import const
 from motorloop.hardware.esp32_encoder import Encoder
 from motorloop.hardware.esp32_watchdog import Watchdog
 from motorloop.hardware.reset_hook import ResetHook
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
 __all__ = ("PWM", "Encoder", "Pin", "ResetHook", "Watchdog", "sleep_ms", "ticks_us")
 
 NAME = "esp32s3" if "S3" in sys.implementation._machine.split(" with ")[-1] else "esp32"
+CLOCK_PAGE = 0
 SETTINGS_FILE = "/motorloop.json"
 
 # A scheduled callback cannot interrupt viper, and masking interrupts would not hold it off anyway.
@@ -31,3 +33,7 @@ def start_timer(period_us: int, callback: "Callable[[Timer], None]", number: int
 
 def release_pwm(pwm: PWM) -> None:
     pwm.deinit()  # frees its channel
+
+
+def quick_bridge(_pins: "list[int]") -> None:
+    """LEDC is written through its driver only."""

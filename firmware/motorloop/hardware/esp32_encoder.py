@@ -11,7 +11,7 @@ from motorloop.control.blocks import block
 from motorloop.control.compat import const, micropython, ptr32
 from motorloop.errors import MotorError
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

@@ -4,7 +4,7 @@ from machine import WDT, WDT_RESET, reset_cause
 
 from motorloop.control.compat import const, micropython
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.control.compat import object
 

@@ -9,7 +9,7 @@ import vfs
 
 from motorloop.control.compat import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any

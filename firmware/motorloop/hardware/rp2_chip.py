@@ -5,11 +5,12 @@ from time import sleep_ms, ticks_us
 
 from machine import PWM, Pin, Timer, disable_irq, enable_irq
 
+from motorloop.control.compat import const
 from motorloop.hardware.reset_hook import ResetHook
 from motorloop.hardware.rp2_encoder import Encoder
 from motorloop.hardware.rp2_watchdog import Watchdog
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
@@ -26,6 +27,8 @@ __all__ = (
 )
 
 NAME = "rp2350" if "RP2350" in sys.implementation._machine else "rp2040"
+CLOCK_PAGE = 0x400B0 if NAME == "rp2350" else 0x40054  # the timer behind ticks_us, >> 12
+_PWM_PAGE = 0x400A8 if NAME == "rp2350" else 0x40050
 SETTINGS_FILE = "/motorloop.json"
 
 
@@ -36,3 +39,12 @@ def start_timer(period_us: int, callback: "Callable[[Timer], None]", _number: in
 
 def release_pwm(_pwm: PWM) -> None:
     """Leave it running: `deinit` would also freeze the other pin of its slice."""
+
+
+def quick_bridge(pins: "list[int]") -> "tuple[object, object] | None":
+    """A slow-decay kernel and its argument, if the two pins are the halves of one PWM slice."""
+    if (pins[0] ^ pins[1]) & 15 != 1:
+        return None
+    from motorloop.hardware import rp2_bridge
+
+    return rp2_bridge.drive, rp2_bridge.create(_PWM_PAGE, pins[0])

@@ -10,10 +10,10 @@ import rp2
 from machine import Pin
 
 from motorloop.control.blocks import block
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.compat import const, handle, micropython, ptr32
 from motorloop.errors import MotorError
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from rp2.asm_pio import invert, jmp, label, mov, pin, wait, wrap, x, x_dec, y, y_dec
 
@@ -67,7 +67,7 @@ def _read(state: ptr32) -> int:
     machine = state[_MACHINE]
     pio[_SM0_INSTR + _SM_STRIDE * machine] = _PUSH_Y
     patience = 8
-    while (pio[_FSTAT] >> (8 + machine)) & 1:
+    while (pio[_FSTAT] >> (machine + 8)) & 1:
         patience -= 1
         if not patience:
             return 0
@@ -98,7 +98,8 @@ class Encoder:
         self._machine.exec(0xE040)  # set y, 0
         self._machine.active(1)
         self.read = _read
-        self.state = state = block(_LAST + 1)
+        self._words = state = block(_LAST + 1)
+        self.state = handle(state)
         state[_BASE] = (_PIO0 >> 8) + number // 4 * (_PIO_STRIDE >> 8)
         state[_MACHINE] = number % 4
         state[_PIN_B] = pins[1]

@@ -6,7 +6,7 @@ from machine import WDT, mem32
 
 from motorloop.control.compat import const, micropython, ptr32
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.control.compat import object
 

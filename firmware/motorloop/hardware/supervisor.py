@@ -7,7 +7,7 @@ board if the supervisor stops as well.
 from motorloop.control.blocks import block
 from motorloop.control.compat import const, micropython, ptr32
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
@@ -17,7 +17,9 @@ _PERIOD_US = const(50000)
 _MAX_SILENT_CHECKS = const(3)
 _WATCHDOG_MS = const(250)
 
-_HEARTBEAT = const(0)  # of the ticker's block: changes at every tick
+# From ticker.py.
+_HEARTBEAT = const(0)
+
 _TIMER_FAULT = const(7)
 
 _LAST_HEARTBEAT = const(0)

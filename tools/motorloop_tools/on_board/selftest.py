@@ -4,8 +4,6 @@ import motorloop.axis as axis
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from motorloop_tools.on_board.stand_in import StandIn
 
 
@@ -14,32 +12,40 @@ def kernels(mode: str, start: "list[list[int]] | None") -> "tuple[list[list[int]
 
     The board starts from the host's blocks, since its floats would round the settings otherwise.
     """
-    with StandIn() as motor:
-        motor._board.ticker.stop()
-        motor.gains(kd=2e-5, spline=True, friction=0.02)
-        motor._servo()
-        if mode == "speed":
-            motor.speed(-170)
-        else:
-            motor.move_by(40, wait=False)
-        motor._board.ticker.supervisor.rest()
-        parts: Any = motor._axis.parts
-        blocks = [part for part in parts if type(part) is type(parts[0])]
-        blocks += [motor._axis.pid._state, motor._mover._path, motor._axis.encoder.state[0]]
+    with StandIn() as chip:
+        motor = chip.motor(rate=1000, kd=2e-5, spline=True, friction=0.02)
+        ticker, parts = motor._board.ticker, motor._axis
+        ticker.stop()
+        servo = motor._servo()
+        edits = parts.speed_edits(-90000)
+        if mode == "position":
+            edits = servo.edits(servo.by(40), servo.pace(None, None))
+        ticker.commit(edits)
+
+        # Addresses differ, so leave out the words that hold them.
+        blocks = [
+            memoryview(parts.state)[:-2],
+            memoryview(servo._path)[2:],
+            memoryview(parts.pid._state),
+        ]
+        blocks += [memoryview(words)[1:] for words in (parts._observer, parts.shaper, parts._guard)]
         for words, values in zip(blocks, start or ()):  # noqa: B905
             for i, value in enumerate(values):
                 words[i] = value
         before = [list(words) for words in blocks]
         for i in range(400):
-            axis.tick(parts, 1 if i % 50 else 3, i % 7 * 40 - 120)
+            ticker.state[1] = 1 if i % 50 else 3  # periods since the last tick
+            ticker.state[2] = i % 7 * 40 - 120  # lateness
+            axis.tick(parts.parts)
         return before, [list(words) for words in blocks]
 
 
 def timing(milliseconds: int) -> "tuple[int, ...]":
     """The rate, the overruns, and the longest tick and period in microseconds."""
-    with StandIn() as motor:
+    with StandIn() as chip:
+        motor = chip.motor()
         motor.speed(100)
         ticker = motor._board.ticker
         ticker.start(motor._units.period_us)
-        ticker.chip.sleep_ms(milliseconds)
+        chip.sleep_ms(milliseconds)
         return (motor.rate,) + ticker.timing()

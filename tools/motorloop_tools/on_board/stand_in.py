@@ -1,6 +1,5 @@
 """A Motor on the real timer, with stand-ins for every pin: it never touches the bridge."""
 
-import motorloop.axis as axis
 import motorloop.hardware as hardware
 from motorloop import Motor
 from motorloop.control.blocks import block
@@ -24,32 +23,52 @@ def turn(parts: object) -> int:
     return travel >> 16
 
 
-class StandIn:
-    """The chip, its pins, its PWM and its encoder."""
+class Nothing:
+    """A pin, a PWM or an encoder."""
 
     OUT = 1
 
-    def __init__(self) -> None:
-        self.real = hardware.find_chip()
-        self.SETTINGS_FILE = "/no/settings"
+    def __init__(self, *_arguments: "Any", **_keywords: "Any") -> None:
         self.duty_u16 = id
         self.read = turn
         self.state = [block(2), block(3)]
-        self.Pin = self.PWM = self.Encoder = self.release_pwm = self.close = self.ResetHook = self
 
-    def __call__(self, *_arguments: "Any", **_keywords: "Any") -> "StandIn":
-        return self
+    def close(self) -> None:
+        pass
+
+
+class StandIn:
+    """The chip. Inside `with StandIn() as chip`, `chip.motor()` makes a Motor."""
+
+    Pin = PWM = Encoder = ResetHook = release_pwm = Nothing
+    SETTINGS_FILE = "/no/settings"
+
+    def __init__(self) -> None:
+        self._real = hardware.find_chip()
+        self._motors: list[Motor] = []
 
     def __getattr__(self, name: str) -> "Any":
-        return getattr(self.real, name)
+        return getattr(self._real, name)
 
-    def __enter__(self) -> Motor:
+    def quick_bridge(self, _pins: "list[int]") -> None:
+        return None
+
+    def motor(self, **keywords: "Any") -> Motor:
+        if self.NAME == "esp32":
+            pins = (2, 4, 5, 12, 13, 14, 15, 18, 19, 21, 22, 23, 25, 26, 27, 32)
+        else:
+            pins = (1, 2, 17, 18, 3, 4, 15, 16, 5, 6, 13, 14, 7, 8, 11, 12)
+        a, b, c, d = pins[4 * len(self._motors) :][:4]
+        motor = Motor((a, b), (c, d), watchdog=False, **keywords)
+        motor._axis.encoder.state[1] = motor._axis.state
+        self._motors.append(motor)
+        return motor
+
+    def __enter__(self) -> "StandIn":
         hardware.chip = self
-        self.motor = Motor((4, 5), (12, 13), watchdog=False, stall_time=60)
-        self.motor._axis.state[axis.FAULT] = 0
-        self.state[1] = self.motor._axis.state
-        return self.motor
+        return self
 
     def __exit__(self, *_error: "Any") -> None:
-        self.motor.close()
-        hardware.chip = self.real
+        for motor in self._motors:
+            motor.close()
+        hardware.chip = self._real

@@ -120,6 +120,8 @@ class _Encoder:
 class Board:
     """Inside `with Board(...)`, a `Motor` runs on this board. Time passes in `run`."""
 
+    CLOCK_PAGE = 0
+
     def __init__(
         self, *hookups: Hookup, chip: str = "rp2040", settings_file: Path | None = None
     ) -> None:
@@ -182,6 +184,9 @@ class Board:
 
     def release_pwm(self, _pwm: _Pin) -> None:
         """There are no channels to free."""
+
+    def quick_bridge(self, _pins: list[int]) -> None:
+        """There are no registers."""
 
     def Encoder(self, pins: tuple[int, int], inverted: bool) -> _Encoder:
         return _Encoder(self.hookups, pins, inverted)

@@ -43,7 +43,7 @@ def run(profile: Profile) -> None:
         motors = [Motor(**keywords) for keywords in profile.motors]
         plants = [hookup.plant for hookup in board.hookups]
         time.sleep_ms = board.sleep_ms  # type: ignore[attr-defined]
-        names = {"Motor": Motor, "motor": motors[0], "motors": motors}
+        names = {"time": time, "Motor": Motor, "motor": motors[0], "motors": motors}
         done = threading.Event()
         clock = threading.Thread(target=board.keep_time, args=(done,))
         clock.start()

@@ -1,0 +1,160 @@
+"""Measures motorloop beside its peers, on the emulated RP2040 or on a board. Prints a table.
+
+A board must have had `motorloop deploy`. No pin is driven there: stand-ins take the place of the
+encoder and the PWM. On the emulator they are real, and turn simulated motors.
+"""
+
+import argparse
+import ast
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import simple_pid
+
+from motorloop_tools import build, link, selftest
+from motorloop_tools.errors import UserError
+from motorloop_tools.sim.plant import Plant
+from motorloop_tools.sim.wiring import Hookup
+
+Run = Callable[[str], str]
+Row = tuple[str, str]
+
+_HEAP = """
+import gc
+gc.collect()
+before = gc.mem_alloc()
+{}
+gc.collect()
+print(gc.mem_alloc() - before)
+"""
+_REAL_PINS = """
+from motorloop import Motor
+made = []
+def make(**keywords):
+    n = 2 * len(made)
+    made.append(Motor((2 + n, 3 + n), (10 + n, 11 + n), **keywords))
+    return made[-1]
+def close():
+    while made: made.pop().close()
+"""
+_PROFILES_MOTOR = """
+from motorloop import Motor
+from motorloop_profile import MOTORS
+motor = Motor(**MOTORS[0])
+"""
+_STAND_INS = """
+chip = StandIn().__enter__()
+make = chip.motor
+def close():
+    while chip._motors: chip._motors.pop().close()
+"""
+
+
+def _value(run: Run, expression: str) -> Any:
+    return ast.literal_eval(run(f"print({expression})").strip())
+
+
+def controllers(run: Run) -> Iterator[Row]:
+    run(Path(simple_pid.pid.__file__).read_text() + "\nPeer = PID\nfrom motorloop import PID")
+    run("""
+peer = Peer(0.7, 5.7, 0.008, setpoint=10, sample_time=None, output_limits=(-12, 12))
+pid, bent = (PID(0.7, 5.7, 0.008, d_filter=0.01, spline=on) for on in (False, True))
+""")
+    peer_us, peer_bytes = _value(run, "call_us(peer, (9.3,), 50)")
+    yield "simple-pid", f"{peer_us:.0f} µs, {peer_bytes} bytes"
+    for name, call in {
+        "A lean float tick": "FloatTick().tick, (120.0, 2, 0), 50",
+        "`pid.update`": "pid.update, (10.0, 9.3, 0.0), 50",
+        "`pid.step`": "pid.step, (100000, 5000, 0), 200",
+        "`pid.step` with the spline": "bent.step, (100000, 5000, 0), 200",
+    }.items():
+        call_us, call_bytes = _value(run, f"call_us({call})")
+        yield name, f"{call_us:.1f} µs, {call_bytes} bytes: {peer_us / call_us:.1f} times as fast"
+
+
+def loops(run: Run) -> Iterator[Row]:
+    run("alone_us = busy_us()\nmotor = make()\nrate = motor.rate\nallocated = []")
+    for name, commands in {
+        "Speed tick, guards on": "motor.speed(150); time.sleep_ms(150)",
+        "Position tick with profile, spline and recorder": (
+            "motor.spline(True); motor.move_by(200, False, acceleration=2500); record(motor)"
+        ),
+        "Four motors' speed ticks": (
+            "close()\nfor i in range(4): motor = make(); motor.speed(150)\ntime.sleep_ms(150)"
+        ),
+    }.items():
+        tick_us = float(
+            run(f"{commands}\nprint(tick_us(alone_us, rate))\nallocated.append(tick_bytes(motor))")
+        )
+        yield name, f"{tick_us:.1f} µs"
+    run("close()\nmotor = make()")
+    for command in ("duty(0.4)", "speed(100)"):
+        run(f"motor.{command}\nallocated.append(tick_bytes(motor))")
+    yield "Allocation in a tick, in any mode", f"{_value(run, 'max(allocated)')} bytes"
+    shortest, longest = _value(run, "periods_us(motor, 200)")
+    yield "Period while the foreground allocates and collects", f"{shortest} to {longest} µs"
+
+    rate = 10_000 if _value(run, "rate") == 1000 else 1000
+    run(f"close()\nmotor = make(rate={rate})\nmotor.speed(150)\ntime.sleep_ms(60)")
+    share = _value(run, "alone_us / busy_us()")
+    run("motor.speed(-100); motor.gains(ki=0.09); motor.status()")
+    overruns = _value(run, "motor._board.ticker.timing()[0]")
+    run("close()")
+    yield (
+        f"One motor at {rate} Hz",
+        f"{overruns} overruns; the REPL keeps {share:.0%} of the processor",
+    )
+
+
+def measure(fresh: Callable[[], Run], motors: str, one_motor: str) -> Iterator[Row]:
+    for name, code in (
+        ("Heap: `PID` alone", "from motorloop import PID\npid = PID(0.7, 5.7, 0.008)"),
+        ("Heap: one `Motor`", one_motor),
+    ):
+        yield name, f"{int(fresh()(_HEAP.format(code)).split()[-1]) / 1024:.1f} KiB"
+    run = fresh()
+    run((Path(__file__).parent / "on_board" / "measure.py").read_text())
+    yield from controllers(run)
+    run(motors)
+    yield from loops(run)
+
+
+def emulated() -> Iterator[Row]:
+    from motorloop_tools.emulator import IMAGE, EmulatedBoard
+
+    if not IMAGE.exists():
+        raise UserError(f"there is no {IMAGE}; `make bench` downloads it")
+    library = build.library("armv6m")
+
+    def fresh() -> Run:
+        board = EmulatedBoard(library)
+        for n in range(0, 8, 2):
+            board.connect(Hookup(Plant(), pwm=(2 + n, 3 + n), encoder=(10 + n, 11 + n)))
+        return board.exec
+
+    yield from measure(fresh, _REAL_PINS, "from motorloop import Motor\nmotor = Motor()")
+
+
+def on_board(port: str) -> Iterator[Row]:
+    with link.connect(port) as board:
+        board.check_micropython()
+
+        def fresh() -> Run:
+            board.soft_reset()
+            return board.run
+
+        yield from measure(fresh, selftest.program("stand_in") + _STAND_INS, _PROFILES_MOTOR)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--port", help="a real board, as for `mpremote connect`")
+    port = parser.parse_args().port
+    print(f"| Measure | {'On the board' if port else 'Emulated'} |\n|---|---|")
+    try:
+        for name, result in on_board(port) if port else emulated():
+            print(f"| {name} | {result} |", flush=True)
+    except UserError as error:
+        sys.exit(f"bench: {error}")

@@ -1,0 +1,33 @@
+"""CPython's stand-ins for viper's names. A `ptr32` is the array itself. No board loads this."""
+
+from itertools import count
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+_Same = TypeVar("_Same")
+_blocks: "WeakValueDictionary[int, Any]" = WeakValueDictionary()
+_addresses: dict[int, int] = {}  # by the block's id, which a later block may be given too
+_unused = count(1)
+
+
+def const(value: _Same) -> _Same:
+    return value
+
+
+def address(block: Any) -> int:
+    if _blocks.get(_addresses.get(id(block), 0)) is not block:
+        _addresses[id(block)] = number = next(_unused)
+        _blocks[number] = block
+    return _addresses[id(block)]
+
+
+def handle(block: Any) -> Any:
+    return block
+
+
+def ptr32(where: Any) -> Any:
+    return _blocks[where] if isinstance(where, int) else where
+
+
+class micropython:
+    viper = staticmethod(const)

@@ -1,0 +1,28 @@
+"""Loads modules when they are used, since on a board all code that is loaded takes heap."""
+
+import sys
+
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_dropped: "list[str]" = []
+
+
+def load(name: str) -> "Any":
+    return __import__("motorloop." + name, None, None, ("__name__",))
+
+
+def absent(*names: str) -> "list[str]":
+    return [name for name in names if "motorloop." + name not in sys.modules]
+
+
+def drop(names: "list[str]") -> None:
+    """Free modules that have done their setting up. One that is needed a second time stays."""
+    for name in names if sys.implementation.name == "micropython" else ():
+        if name not in _dropped and sys.modules.pop("motorloop." + name, None):
+            _dropped.append(name)
+            package, leaf = ("motorloop." + name).rsplit(".", 1)
+            delattr(sys.modules[package], leaf)

@@ -1,0 +1,39 @@
+"""A two-pin bridge in slow decay, on one PWM slice: one register write sets both pins."""
+
+from motorloop.control.blocks import block
+from motorloop.control.compat import const, micropython, ptr32
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import Block, object
+
+# From bridge.py.
+_OFF = const(1 << 20)
+_BRAKE = const(2 << 20)
+
+_SLICE = const(0)  # its address >> 2, to stay a small integer
+_SECOND_SHIFT = const(1)  # where the second pin's level is in the compare register: 0 or 16
+_COMPARE = const(3)  # word offsets in a slice
+_TOP = const(4)
+
+
+@micropython.viper
+def drive(state: ptr32, duty: int) -> object:
+    registers = ptr32(state[_SLICE] << 2)
+    high = registers[_TOP] + 1  # at most 65535; a level of this never falls
+    shift = state[_SECOND_SHIFT]
+    if duty >= _OFF:
+        if duty != _BRAKE:
+            high = 0
+        duty = 0
+    elif duty >> 31:
+        duty = 0 - duty
+        shift ^= 16
+    registers[_COMPARE] = (high - ((high * duty) >> 15)) << shift | high << (shift ^ 16)
+
+
+def create(pwm_page: int, first_pin: int) -> "Block":
+    state = block(_SECOND_SHIFT + 1)
+    state[_SLICE] = (pwm_page << 10) + 5 * (first_pin // 2 % 8)
+    state[_SECOND_SHIFT] = 0 if first_pin & 1 else 16
+    return state
