@@ -31,7 +31,8 @@ bench: $(READY) $(if $(filter auto,$(PORT)),$(IMAGE))
 check: $(READY) .venv/stubs/rp2 .venv/stubs/esp32
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	MYPYPATH=firmware $(BIN)/mypy --follow-imports=silent tools/motorloop_tools benchmarks/*.py
+	MYPYPATH=firmware $(BIN)/mypy --follow-imports=silent tools/motorloop_tools benchmarks/*.py \
+		firmware/motorloop/control/compat_host.py
 	$(BIN)/python .ci/check_firmware.py
 
 $(READY): pyproject.toml

@@ -18,7 +18,7 @@ def type_check(port: str) -> None:
     options = [f"--custom-typeshed-dir={stubs}", f"--cache-dir=.mypy_cache/{port}"]
     subprocess.run(
         [sys.executable, "-m", "mypy", "--config-file=.ci/mypy_firmware.ini"]
-        + [*options, *others, "firmware"],
+        + [*options, *others, "--exclude=compat_host", "firmware"],
         env={**os.environ, "MYPYPATH": str(stubs)},
         cwd=ROOT,
         check=True,

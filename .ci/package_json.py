@@ -10,7 +10,9 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def content() -> str:
     sources = sorted(
-        path.relative_to(ROOT).as_posix() for path in ROOT.glob("firmware/motorloop/**/*.py")
+        path.relative_to(ROOT).as_posix()
+        for path in ROOT.glob("firmware/motorloop/**/*.py")
+        if path.name != "compat_host.py"
     )
     urls = ",\n".join(
         f"    {json.dumps([path.removeprefix('firmware/'), path])}" for path in sources

@@ -21,14 +21,6 @@ from motorloop_tools.sim.wiring import Hookup
 Run = Callable[[str], str]
 Row = tuple[str, str]
 
-_HEAP = """
-import gc
-gc.collect()
-before = gc.mem_alloc()
-{}
-gc.collect()
-print(gc.mem_alloc() - before)
-"""
 _REAL_PINS = """
 from motorloop import Motor
 made = []
@@ -113,7 +105,10 @@ def measure(fresh: Callable[[], Run], motors: str, one_motor: str) -> Iterator[R
         ("Heap: `PID` alone", "from motorloop import PID\npid = PID(0.7, 5.7, 0.008)"),
         ("Heap: one `Motor`", one_motor),
     ):
-        yield name, f"{int(fresh()(_HEAP.format(code)).split()[-1]) / 1024:.1f} KiB"
+        run = fresh()
+        run(f"import gc\ngc.collect()\nbefore = gc.mem_alloc()\n{code}")
+        used_bytes = int(run("gc.collect()\nprint(gc.mem_alloc() - before)"))
+        yield name, f"{used_bytes / 1024:.1f} KiB"
     run = fresh()
     run((Path(__file__).parent / "on_board" / "measure.py").read_text())
     yield from controllers(run)

@@ -7,14 +7,6 @@ first use, so that `PID` alone costs no motor or hardware code.
 __version__ = "0.1.0"
 __all__ = ("PID", "Group", "Motor", "MotorError", "spline_error")
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from motorloop.control.pid import PID
-    from motorloop.control.spline import spline_error
-    from motorloop.errors import MotorError
-    from motorloop.group import Group
-    from motorloop.motor import Motor
-
 
 def __getattr__(name: str) -> object:
     # On MicroPython this hook hides unloaded submodules from `from motorloop import axis`, so the

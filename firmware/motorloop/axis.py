@@ -39,8 +39,9 @@ _LATENESS = const(14)  # Q10 of a period
 _NUDGE = const(15)  # a speed, from the guards
 _PUSH = const(16)  # a duty, from the position loop
 _PID = const(17)  # the address of the PID's block
-_CLOCK = const(18)  # and of the ticker's
-_WORDS = const(19)
+_CLOCK = const(18)  # of the ticker's
+_ENCODER = const(19)  # and of the encoder's, which opens with the counts that it read
+_WORDS = const(20)
 
 TIMED_OUT = const(1)  # the one reason that does not latch
 WATCHDOG_FAULT = const(8)
@@ -86,7 +87,8 @@ def tick(parts: object) -> object:
     signals[_TICKS] = clock[_PERIODS]
     signals[_LATENESS] = clock[_PAST_DUE]
 
-    signals[_MOVED] = int(read(encoder))
+    read(encoder)
+    signals[_MOVED] = ptr32(signals[_ENCODER])[0]
     counts = signals[COUNTS_LOW] + signals[_MOVED]
     if counts >> 24:
         signals[_COUNTS_HIGH] = (counts >> 24) + signals[_COUNTS_HIGH]
@@ -175,6 +177,7 @@ class Axis:
         self.bridge = bridge
         self.state = signals = block(_WORDS)
         signals[_CLOCK] = address(ticker.state)
+        signals[_ENCODER] = address(encoder.words)
         self.shaper = reference.create(signals)
         self._guard = guards.create(signals)
         self._observer = speed.create(signals, units)

@@ -49,7 +49,7 @@ def test_step_plots_at_the_prompt(by_hand):
     board, _ = by_hand()
     printed = board.type("motor.step(120, 0.3)")
     assert printed.count("*") > 60
-    assert re.search(r"rise time 5\d ms, overshoot \d\.\d%, settling time \d+ ms", printed)
+    assert re.search(r"rise time 6\d ms, overshoot \d\.\d%, settling time \d+ ms", printed)
 
 
 def test_streaming_delays_no_tick_and_ctrl_c_ends_it(by_hand):

@@ -20,6 +20,8 @@ def library(architecture: str) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch) / "module.mpy"
         for source in sorted(paths.LIBRARY.rglob("*.py")):
+            if source.name == "compat_host.py":
+                continue  # CPython only
             name = source.relative_to(paths.LIBRARY)
             compiler = mpy_cross.run(
                 f"-march={architecture}", "-s", name.name, "-o", output, source,

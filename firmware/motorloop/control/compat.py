@@ -8,22 +8,10 @@ Neither keeps the block alive.
 Modules write `TYPE_CHECKING = const(False)`, so that the compiler leaves their typing imports out.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from array import array
-    from typing import Any, TypeAlias
+try:
+    from uctypes import addressof as address
 
-    from motorloop.control.compat_host import address, const, handle, micropython
-
-    ptr32: TypeAlias = Any
-    object: TypeAlias = Any  # viper's word for any Python value, and the only one for None
-    Block: TypeAlias = array[int]
-    Edit: TypeAlias = list[int]  # see blocks.edit
-else:
-    try:
-        from uctypes import addressof as address
-
-        handle = address
-        const = micropython = ptr32 = None
-    except ImportError:
-        from motorloop.control.compat_host import *  # noqa: F403
+    handle = address
+    const = micropython = ptr32 = None
+except ImportError:
+    from motorloop.control.compat_host import *  # noqa: F403

@@ -22,7 +22,9 @@ def absent(*names: str) -> "list[str]":
 def drop(names: "list[str]") -> None:
     """Free modules that have done their setting up. One that is needed a second time stays."""
     for name in names if sys.implementation.name == "micropython" else ():
-        if name not in _dropped and sys.modules.pop("motorloop." + name, None):
+        path = "motorloop." + name
+        if name not in _dropped and path in sys.modules:
             _dropped.append(name)
-            package, leaf = ("motorloop." + name).rsplit(".", 1)
+            del sys.modules[path]
+            package, leaf = path.rsplit(".", 1)
             delattr(sys.modules[package], leaf)

@@ -20,20 +20,21 @@ if TYPE_CHECKING:
 _LIMIT = const(32000)
 _FILTER_CYCLES = const(100)  # 1.25 us at 80 MHz; at 200,000 edges a second a level lasts 10 us
 
-_LAST = const(0)
-_SIGN = const(1)
+_MOVED = const(0)  # the result
+_LAST = const(1)
+_SIGN = const(2)
 
 _units_in_use: "set[int]" = set()
 
 
 @micropython.viper
-def _read(parts: object) -> int:
+def _read(parts: object) -> object:
     words, value = parts
     state = ptr32(words)
     count = int(value())
     moved = (count - state[_LAST] + _LIMIT // 2) % _LIMIT - _LIMIT // 2
     state[_LAST] = count
-    return moved * state[_SIGN]
+    state[_MOVED] = moved * state[_SIGN]
 
 
 class Encoder:
@@ -66,7 +67,7 @@ class Encoder:
             )  # fmt: skip
         counter.init(filter=_FILTER_CYCLES, value=0)
         counter.start()
-        words = block(_SIGN + 1)
+        self.words = words = block(_SIGN + 1)
         words[_SIGN] = -1 if inverted else 1
         self.read = _read
         self.state = words, counter.value

@@ -17,6 +17,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from rp2.asm_pio import invert, jmp, label, mov, pin, wait, wrap, x, x_dec, y, y_dec
 
+    from motorloop.control.compat import object
+
 _PIO0 = const(0x50200000)
 _PIO_STRIDE = const(0x100000)
 _FSTAT = const(1)  # word offsets in a PIO block
@@ -27,11 +29,12 @@ _PUSH_Y = const(0x4040)  # in y, 32
 _SIO_TOP_BITS = const(0xD)
 _GPIO_IN = const(1)
 
-_BASE = const(0)  # shifted right by 8, to stay a small integer
-_MACHINE = const(1)
-_PIN_B = const(2)
-_SIGN = const(3)
-_LAST = const(4)
+_MOVED = const(0)  # the result
+_BASE = const(1)  # shifted right by 8, to stay a small integer
+_MACHINE = const(2)
+_PIN_B = const(3)
+_SIGN = const(4)
+_LAST = const(5)
 
 
 @rp2.asm_pio(autopush=True)
@@ -61,7 +64,7 @@ def _program() -> None:
 
 
 @micropython.viper
-def _read(state: ptr32) -> int:
+def _read(state: ptr32) -> object:
     """The counts since the last call. Never blocks: a soft reset stops PIO before the timers."""
     pio = ptr32(state[_BASE] << 8)
     machine = state[_MACHINE]
@@ -70,15 +73,15 @@ def _read(state: ptr32) -> int:
     while (pio[_FSTAT] >> (machine + 8)) & 1:
         patience -= 1
         if not patience:
-            return 0
+            state[_MOVED] = 0
+            return
     a_edges = 0 - pio[_RXF0 + machine]
     sio = _SIO_TOP_BITS
     b_level = ptr32(sio << 28)[_GPIO_IN] >> state[_PIN_B]
     # Y starts even with A low, so its last bit is A. Where A and B differ, B's edge is yet to come.
     count = (a_edges << 1) - ((a_edges ^ b_level) & 1)
-    moved = ((count - state[_LAST]) << 8) >> 8  # these wrap on purpose
+    state[_MOVED] = (((count - state[_LAST]) << 8) >> 8) * state[_SIGN]  # this wraps on purpose
     state[_LAST] = count
-    return moved * state[_SIGN]
 
 
 class Encoder:
@@ -98,7 +101,7 @@ class Encoder:
         self._machine.exec(0xE040)  # set y, 0
         self._machine.active(1)
         self.read = _read
-        self._words = state = block(_LAST + 1)
+        self.words = state = block(_LAST + 1)
         self.state = handle(state)
         state[_BASE] = (_PIO0 >> 8) + number // 4 * (_PIO_STRIDE >> 8)
         state[_MACHINE] = number % 4

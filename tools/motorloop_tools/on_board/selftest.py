@@ -24,7 +24,7 @@ def kernels(mode: str, start: "list[list[int]] | None") -> "tuple[list[list[int]
 
         # Addresses differ, so leave out the words that hold them.
         blocks = [
-            memoryview(parts.state)[:-2],
+            memoryview(parts.state)[:-3],
             memoryview(servo._path)[2:],
             memoryview(parts.pid._state),
         ]

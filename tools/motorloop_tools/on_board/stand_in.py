@@ -13,14 +13,14 @@ if TYPE_CHECKING:
 
 
 @micropython.viper
-def turn(parts: object) -> int:
+def turn(parts: object) -> object:
     # A motor in integers: speed follows the duty (word 2 of the axis), in 2^-16 counts a tick.
     words, signals = parts
     shaft = ptr32(words)
-    shaft[0] += (ptr32(signals)[2] * 10 - shaft[0]) >> 5
-    travel = shaft[1] + shaft[0]
+    shaft[2] += (ptr32(signals)[2] * 10 - shaft[2]) >> 5
+    travel = shaft[1] + shaft[2]
     shaft[1] = travel & 0xFFFF
-    return travel >> 16
+    shaft[0] = travel >> 16
 
 
 class Nothing:
@@ -31,7 +31,8 @@ class Nothing:
     def __init__(self, *_arguments: "Any", **_keywords: "Any") -> None:
         self.duty_u16 = id
         self.read = turn
-        self.state = [block(2), block(3)]
+        self.words = block(3)  # counts moved, their fraction, and the speed
+        self.state = [self.words, block(3)]
 
     def close(self) -> None:
         pass

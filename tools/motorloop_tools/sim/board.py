@@ -8,6 +8,7 @@ from types import TracebackType
 
 from motorloop import board as firmware_board
 from motorloop import hardware
+from motorloop.control.blocks import block
 from motorloop_tools.sim.wiring import Hookup
 
 _MAX_STEP_US = 500
@@ -101,17 +102,16 @@ class _Watchdog:
 
 class _Encoder:
     def __init__(self, hookups: list[Hookup], pins: tuple[int, int], inverted: bool) -> None:
-        self.state = None
+        self.words = self.state = block(1)
         self._hookup = next((h for h in hookups if set(h.encoder) == set(pins)), None)
         crossed = self._hookup is not None and self._hookup.encoder != pins
         self._sign = -1 if inverted != crossed else 1
         self._last = self._hookup.plant.counts if self._hookup else 0
 
-    def read(self, _state: None) -> int:
-        if self._hookup is None:
-            return 0
-        before, self._last = self._last, self._hookup.plant.counts
-        return self._sign * self._hookup.counted(before, self._last)
+    def read(self, _state: object) -> None:
+        if self._hookup:
+            before, self._last = self._last, self._hookup.plant.counts
+            self.words[0] = self._sign * self._hookup.counted(before, self._last)
 
     def close(self) -> None:
         self._hookup = None
