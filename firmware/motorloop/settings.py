@@ -95,8 +95,10 @@ def change(motor: "Any", changes: "dict[str, Any]") -> None:
     if new["limits"] != old["limits"]:
         motor._servo().require_rest("changing limits")
     integral, on_target = moving.pid.integral, moving.on_target()
-    apply(new, motor._units, moving.pid)
-    moving.follow_pid()
+    try:
+        apply(new, motor._units, moving.pid)
+    finally:  # even after Ctrl-C, the tick's other stages must find the block that the PID uses
+        moving.follow_pid()
     if on_target and new["kp"] != old["kp"]:
         moving.pid.integral = integral  # or it would take in one sample of the encoder's ripple
     if new["limits"] and not motor._mover:

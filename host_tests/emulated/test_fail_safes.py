@@ -169,6 +169,15 @@ rp2_chip.start_timer = start
     assert board.eval("motor.counts") == hookup.plant.counts > 50
 
 
+def test_closing_the_first_motor_leaves_the_second_under_control(by_hand):
+    board, _ = by_hand()
+    wiring = {**PICO, "pwm": (4, 5), "encoder": (8, 9)}
+    second = board.connect(hookup_for(wiring))
+    board.exec(f"other = Motor(**{wiring}); other.speed(100); motor.close(); other.speed(-100)")
+    board.run(0.3)
+    assert second.plant.rpm == pytest.approx(-100, rel=0.05)
+
+
 def test_a_full_flash_keeps_the_old_settings(library):
     entry = {"for": {"pins": [2, 3, 6, 7], "counts_per_rev": 1200, "rate": 1000}, "given": {}}
     others = [{**entry, "for": {"rate": 50}, "settings": {}}] * 20  # so that it needs a block

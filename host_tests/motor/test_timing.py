@@ -1,6 +1,9 @@
 """Late, lost and dead ticks, and counters that wrap."""
 
+import itertools
 import re
+import sys
+import traceback
 
 import pytest
 
@@ -114,3 +117,41 @@ def test_sparse_counts_and_dither_give_a_finite_speed_that_ends_at_zero(bench):
             assert abs(rig.trace(wait_s, lambda: rig.motor.rpm)).max() < 4
         rig.run(0.2)
         assert rig.motor.rpm == 0
+
+
+def interrupted(action, at_line):
+    """Press Ctrl-C at one line of an action, unless interrupts are masked. Says if it did."""
+    lines = itertools.count()
+
+    def trace(frame, event, _):
+        if not frame.f_globals.get("__name__", "").startswith("motorloop."):
+            return None
+        masked = any(f.f_code.co_name == "between_ticks" for f, _ in traceback.walk_stack(frame))
+        if event == "line" and not masked and next(lines) == at_line:
+            raise KeyboardInterrupt
+        return trace
+
+    before = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        action()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.settrace(before)
+    return False
+
+
+def test_ctrl_c_while_one_motor_closes_leaves_the_other_under_control():
+    for line in itertools.count():
+        with Board() as board:
+            first, second = Bench(board), Bench(board, pwm=(4, 5), encoder=(8, 9))
+            second.motor.speed(100)
+            board.run(0.02)
+            cut_short = interrupted(first.motor.close, line)
+            second.motor.speed(-100)
+            board.run(0.1)
+            assert second.plant.rpm < -50, line
+        if not cut_short:
+            break
+    assert line > 10

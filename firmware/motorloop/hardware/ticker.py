@@ -101,9 +101,8 @@ def _callback(ticker: "Ticker", where: int, tick: "Any") -> "tuple[Any, Callable
             state[_REST_US] = 0
         state[_HEARTBEAT] = now_us
         state[_PAST_DUE] = (state[_PER_US] * late_us) >> 16
-        state[_DUE_US] = (
-            (late_us >> 4) - late_us + state[_PERIOD_US]
-        )  # locks on to the timer's phase
+        # Lock on to the timer's phase, a sixteenth at a time.
+        state[_DUE_US] = (late_us >> 4) - late_us + state[_PERIOD_US]
         if (state[_WORST_PERIOD_US] - elapsed_us) >> 31:
             state[_WORST_PERIOD_US] = elapsed_us
 
@@ -155,14 +154,22 @@ class Ticker:
         self.supervisor = Supervisor(chip, self.state, self._axes, halt)
 
     def add(self, parts: "Any") -> None:
-        self._axes.append(parts)
-        self._lead_with(self._axes[0])
-        self.state[_AXES] = len(self._axes)
+        self._serve(self._axes + [parts])
 
     def remove(self, index: int) -> None:
-        self.state[_AXES] = len(self._axes) - 1
-        del self._axes[index]
-        self._lead_with(self._axes[0] if self._axes else None)
+        self._serve(self._axes[:index] + self._axes[index + 1 :])
+
+    def _serve(self, axes: "list[Any]") -> None:
+        """All at once: a tick or a Ctrl-C part of the way through would leave a motor out."""
+        self.between_ticks(self._swap_axes, (axes, axes[0] if axes else None, len(axes)))
+
+    @micropython.viper
+    def _swap_axes(self, arguments: object) -> object:
+        axes, first, count = arguments
+        self._axes.clear()  # in place, for the supervisor; viper has no slices
+        self._axes.extend(axes)
+        self._lead_with(first)
+        ptr32(self.state)[_AXES] = int(count)
 
     def start(self, period_us: int) -> None:
         """Start, or start afresh, with new statistics."""
