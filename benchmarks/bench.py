@@ -85,7 +85,9 @@ def loops(run: Run) -> Iterator[Row]:
     for command in ("duty(0.4)", "speed(100)"):
         run(f"motor.{command}\nallocated.append(tick_bytes(motor))")
     yield "Allocation in a tick, in any mode", f"{_value(run, 'max(allocated)')} bytes"
-    shortest, longest = _value(run, "periods_us(motor, 200)")
+    # Each start gives the supervisor's timer another phase.
+    periods = _value(run, "[periods_us(motor, 110, wait_us) for wait_us in range(0, 1000, 200)]")
+    shortest, longest = min(low for low, _ in periods), max(high for _, high in periods)
     yield "Period while the foreground allocates and collects", f"{shortest} to {longest} µs"
 
     rate = 10_000 if _value(run, "rate") == 1000 else 1000

@@ -5,6 +5,7 @@ import time
 
 import machine
 import micropython
+from micropython import heap_lock, heap_unlock  # the stand-ins rebind the name `micropython`
 
 
 class FloatTick:
@@ -66,13 +67,13 @@ def tick_bytes(motor: "object") -> int:
 
     parts = motor._axis.parts
     masked = machine.disable_irq()
-    micropython.heap_lock()
+    heap_lock()
     heap = gc.mem_alloc()
     try:
         for _ in range(20):
             tick(parts)
     finally:
-        micropython.heap_unlock()
+        heap_unlock()
         machine.enable_irq(masked)
     return gc.mem_alloc() - heap
 
@@ -88,10 +89,13 @@ def _note_period(blocks: object) -> object:
     seen[0] = ticker[0]
 
 
-def periods_us(motor: "object", milliseconds: int) -> "tuple[int, int]":
+def periods_us(motor: "object", milliseconds: int, wait_us: int) -> "tuple[int, int]":
     """The shortest and longest period while the foreground allocates and collects."""
     from array import array
 
+    motor.stop()
+    time.sleep_us(wait_us)
+    motor.speed(100)
     seen = array("i", (0, 1 << 29, 0))
     motor._axis._later[0] = _note_period, (seen, motor._board.ticker.state), None
     motor._axis.state[9] = 1  # in the recorder's place
