@@ -77,6 +77,17 @@ def test_the_watchdog_is_armed_only_while_a_motor_is_driven(bench):
     assert watchdog.deadline_us is None and not watchdog.tripped()
 
 
+@pytest.mark.parametrize("phase_us", range(0, 1000, 90))
+def test_the_supervisor_never_starts_just_before_a_tick(bench, phase_us):
+    rig = bench()
+    rig.run(0.01)
+    rig.board.now_us += phase_us
+    rig.board.sleep_us = lambda us: setattr(rig.board, "now_us", rig.board.now_us + us)
+    rig.motor.speed(50)
+    ticker, supervisor = rig.board.timers
+    assert (supervisor.due_us - ticker.due_us) % 1000 <= 500
+
+
 def test_a_watchdog_reset_is_reported_until_it_is_cleared(bench, capsys):
     rig = bench()
     rig.motor.duty(0.6)

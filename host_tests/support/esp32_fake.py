@@ -204,6 +204,7 @@ class FakeESP32:
             patch.setattr(sys.implementation, "_machine", self.chip["name"], raising=False)
             patch.setattr(hardware, "sys", types.SimpleNamespace(platform="esp32"))
             patch.setattr(time, "sleep_ms", lambda ms: self.run(ms / 1000), raising=False)
+            patch.setattr(time, "sleep_us", lambda us: None, raising=False)
             patch.setattr(time, "ticks_us", lambda: self.now_us % 2**30, raising=False)
             try:
                 yield self

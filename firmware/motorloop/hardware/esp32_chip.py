@@ -1,7 +1,7 @@
 """The ESP32 and ESP32-S3: scheduled timer callbacks, PCNT counting and LEDC PWM."""
 
 import sys
-from time import sleep_ms, ticks_us
+from time import sleep_ms, sleep_us, ticks_us
 
 from machine import PWM, Pin, Timer
 
@@ -14,7 +14,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-__all__ = ("PWM", "Encoder", "Pin", "ResetHook", "Watchdog", "sleep_ms", "ticks_us")
+__all__ = ("PWM", "Encoder", "Pin", "ResetHook", "Watchdog", "sleep_ms", "sleep_us", "ticks_us")
 
 NAME = "esp32s3" if "S3" in sys.implementation._machine.split(" with ")[-1] else "esp32"
 CLOCK_PAGE = 0

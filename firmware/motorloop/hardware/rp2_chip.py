@@ -1,7 +1,7 @@
 """The RP2040 and RP2350: hard timers, and quadrature counting in PIO."""
 
 import sys
-from time import sleep_ms, ticks_us
+from time import sleep_ms, sleep_us, ticks_us
 
 from machine import PWM, Pin, Timer, disable_irq, enable_irq
 
@@ -23,6 +23,7 @@ __all__ = (
     "disable_irq",
     "enable_irq",
     "sleep_ms",
+    "sleep_us",
     "ticks_us",
 )
 

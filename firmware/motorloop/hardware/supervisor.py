@@ -13,12 +13,15 @@ if TYPE_CHECKING:
 
     from motorloop.control.compat import Block, object
 
-_PERIOD_US = const(50000)
+_CHECK_EVERY_US = const(50000)
 _MAX_SILENT_CHECKS = const(3)
 _WATCHDOG_MS = const(250)
+_CLEARANCE_US = const(500)  # longer than it takes to start a timer
 
 # From ticker.py.
 _HEARTBEAT = const(0)
+_DUE_US = const(8)
+_CLOCK_MASK = const((1 << 30) - 1)
 
 _TIMER_FAULT = const(7)
 
@@ -79,7 +82,13 @@ class Supervisor:
         self._state[_IDLE_CHECKS] = 0
         if not running[0]:
             self._state[_SILENT_CHECKS] = 0
-            running[0] = self._chip.start_timer(_PERIOD_US, self._check, 1)
+            # Timers share an interrupt, so a check that fell just before a tick would delay it.
+            ticker = self._parts[1]
+            next_tick_us = ticker[_HEARTBEAT] + ticker[_DUE_US]
+            to_tick_us = (next_tick_us - self._chip.ticks_us()) & _CLOCK_MASK
+            if to_tick_us < _CLEARANCE_US:
+                self._chip.sleep_us(to_tick_us)
+            running[0] = self._chip.start_timer(_CHECK_EVERY_US, self._check, 1)
         if use_watchdog and not running[2]:
             running[2] = True
             running[1] = self.watchdog.arm(_WATCHDOG_MS)

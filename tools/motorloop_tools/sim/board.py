@@ -206,6 +206,9 @@ class Board:
     def sleep_ms(self, milliseconds: int) -> None:
         self.run(milliseconds / 1000)
 
+    def sleep_us(self, microseconds: int) -> None:
+        """Returns at once: it only keeps callbacks apart, and here they take no time."""
+
     def disable_irq(self) -> None:
         self._interrupts.acquire()
 
