@@ -3,6 +3,7 @@ import re
 import pytest
 
 from motorloop import Motor, MotorError
+from motorloop.control import recorder
 
 
 def test_step_prints_a_plot_and_figures_that_match_the_shaft(bench, capsys):
@@ -28,6 +29,31 @@ def test_step_prints_a_plot_and_figures_that_match_the_shaft(bench, capsys):
 def test_step_copes_with_other_sizes(bench, capsys, rpm):
     bench().motor.step(rpm, 0.05 if rpm == 0 else 1)
     assert "steady error" in capsys.readouterr().out
+
+
+def heap_with_gaps_of(words, monkeypatch, create=recorder.create):
+    def cramped(signals, rows, every_ticks):
+        if rows * recorder.ROW_WORDS > words:
+            raise MemoryError
+        return create(signals, rows, every_ticks)
+
+    monkeypatch.setattr(recorder, "create", cramped)
+
+
+def test_step_takes_fewer_samples_when_memory_is_short(bench, capsys, monkeypatch):
+    heap_with_gaps_of(700, monkeypatch)
+    bench().motor.step(120)
+    printed = capsys.readouterr().out
+    assert 50 <= printed.count("*") <= 61
+    assert abs(float(re.search(r"steady error (\S+)", printed)[1])) < 0.5
+
+
+def test_step_with_no_memory_says_so_and_changes_nothing(bench, monkeypatch):
+    heap_with_gaps_of(100, monkeypatch)
+    rig = bench()
+    with pytest.raises(MotorError, match="no memory free.*Ctrl-D"):
+        rig.motor.step(120)
+    assert rig.off and rig.motor.counts == 0
 
 
 def test_stream_lines_suit_serial_plotters(bench, capsys):

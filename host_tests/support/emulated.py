@@ -37,6 +37,9 @@ CLOSE_ALL = """
 import sys
 if "motorloop.board" in sys.modules:
     for each in sys.modules["motorloop.board"].current().motors[:]: each.close()
+for name in list(globals()):
+    if name[:2] != "__" and name != "name": del globals()[name]
+import gc; gc.collect()
 """
 PRELUDE = """
 import gc, machine, micropython, time

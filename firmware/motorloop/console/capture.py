@@ -6,6 +6,7 @@ import motorloop.axis as axis
 from motorloop.control import recorder
 from motorloop.control.compat import const
 from motorloop.control.units import FULL_DUTY
+from motorloop.errors import MotorError
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -16,13 +17,18 @@ if TYPE_CHECKING:
 
 COLUMNS = ("time_s", "setpoint_rpm", "speed_rpm", "duty", "p", "i", "d", "feedforward")
 MOVE_COLUMNS = COLUMNS + ("reference_deg", "position_deg")
-_MAX_ROWS = 250
+_ROW_CHOICES = (250, 120, 60)  # fewer when a long-used heap has no gap for them
 
 
 def buffer(motor: "Any", seconds: float) -> "Block":
     ticks = max(1, round(seconds / motor._units.period_s))
-    every_ticks = (ticks + _MAX_ROWS - 1) // _MAX_ROWS
-    return recorder.create(motor._axis.state, ticks // every_ticks + 1, every_ticks)
+    for most_rows in _ROW_CHOICES:
+        every_ticks = (ticks + most_rows - 1) // most_rows
+        try:
+            return recorder.create(motor._axis.state, ticks // every_ticks + 1, every_ticks)
+        except MemoryError:
+            pass
+    raise MotorError("there is no memory free for a recording. Restart with Ctrl-D, and try again")
 
 
 def come_to_rest(motor: "Any") -> None:

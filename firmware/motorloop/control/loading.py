@@ -1,5 +1,6 @@
 """Loads modules when they are used, since on a board all code that is loaded takes heap."""
 
+import gc
 import sys
 
 from motorloop.control.compat import const
@@ -12,7 +13,10 @@ _dropped: "list[str]" = []
 
 
 def load(name: str) -> "Any":
-    return __import__("motorloop." + name, None, None, ("__name__",))
+    path = "motorloop." + name
+    if path not in sys.modules:
+        gc.collect()  # or the module lands amid garbage, and splits the free heap for good
+    return __import__(path, None, None, ("__name__",))
 
 
 def absent(*names: str) -> "list[str]":
