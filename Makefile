@@ -20,7 +20,7 @@ test: $(READY)
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
 test-slow: $(READY)
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -n auto --dist worksteal -m slow
 
 test-emulated: $(READY) $(IMAGE)
 	$(BIN)/pytest -q -n auto --dist worksteal -m emulated

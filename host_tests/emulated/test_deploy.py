@@ -9,6 +9,7 @@ from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
 
+@pytest.mark.slow
 def test_deploy_then_commands_through_mpremote(pico_tree, against):
     board = EmulatedBoard()
     assert "the motor is off" in against(board, "deploy")
@@ -31,6 +32,7 @@ def test_main_returns_to_the_prompt_with_the_motor_off_and_a_hint(pico_tree):
     assert board.eval("motors == [motor]")
 
 
+@pytest.mark.slow
 def test_step_from_the_host_uses_the_boards_present_gains(pico_tree, tmp_path, against):
     board = EmulatedBoard(pico_tree)
     board.connect(hookup_for(PICO))

@@ -23,6 +23,7 @@ def test_mip_installs_source_that_runs_a_motor():
     assert abs(hookup.plant.counts - 100) <= 1
 
 
+@pytest.mark.slow
 def test_selftest_reports_and_never_drives_a_pin(library, against):
     board = EmulatedBoard(library)
     driven = []
