@@ -1,5 +1,6 @@
 import copy
 import gc
+import pickle
 import subprocess
 import sys
 
@@ -145,12 +146,29 @@ def test_repr_rebuilds_the_controller():
     assert repr(eval(repr(pid))) == repr(pid)
 
 
-@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+@pytest.mark.parametrize(
+    "duplicate", [copy.copy, copy.deepcopy, lambda pid: pickle.loads(pickle.dumps(pid))]
+)
 def test_a_copy_runs_on_by_itself(duplicate):
     pid, twin = running()[0], running()[0]
     copied = duplicate(pid)
     assert [copied.update(10, 7) for _ in range(5)] == [twin.update(10, 7) for _ in range(5)]
     assert pid.terms == running()[0].terms
+
+
+class Halved(PID):
+    def step(self, setpoint, measured, feedforward):
+        return super().step(setpoint, measured, feedforward) // 2
+
+
+def test_a_subclass_can_wrap_step():
+    for pid in (Halved(1), copy.copy(Halved(1))):
+        assert pid.update(4, 0) == pytest.approx(2, abs=0.001)
+    assert PID.step(PID(1), 100_000, 0, 0) == PID(1).step(100_000, 0, 0) > 0
+
+
+def test_in_range_reads_back_as_a_tuple():
+    assert PID(1, in_range=[0, 5]).in_range == (0, 5)
 
 
 def test_step_outlives_its_pid():

@@ -40,6 +40,18 @@ def test_pid_alone_retunes_and_refuses_on_micropython(bare):
         assert re.search("cannot set|must be a number", bare.type(slip))
 
 
+def test_a_subclass_can_wrap_step_and_the_plain_one_stays_the_kernel(bare):
+    bare.exec("""
+from motorloop import PID
+class Halved(PID):
+    def step(self, setpoint, measured, feedforward):
+        return super().step(setpoint, measured, feedforward) // 2
+plain = PID(1)
+""")
+    assert bare.eval("Halved(1).update(4, 0)") == pytest.approx(2, abs=0.001)
+    assert bare.eval("plain.step is plain._kernel")
+
+
 def test_step_outlives_its_pid(bare):
     bare.exec("""
 import gc

@@ -203,9 +203,7 @@ class PID:
         _out_scale: float
         _in_centre: float
         _state: Block
-
-        def step(self, setpoint: int, measured: int, feedforward: int) -> int:
-            """One sample in scaled integers. Allocates nothing, so it suits a hard interrupt."""
+        _kernel: Callable[[int, int, int], int]
 
     def __init__(
         self,
@@ -244,8 +242,13 @@ class PID:
             "integral_range": integral_range,
         }
         borrowed = absent(_OPTIONS, "control.checks")
-        load(_OPTIONS).begin(self, _bind)
+        load(_OPTIONS).begin(self, _bind, type(self).step is PID.step)
         drop(borrowed)
+
+    def step(self, setpoint: int, measured: int, feedforward: int) -> int:
+        """One sample in scaled integers. Allocates nothing, so it suits a hard interrupt."""
+        # Only a subclass's own `step` comes this way: otherwise the kernel takes this one's place.
+        return self._kernel(setpoint, measured, feedforward)
 
     def update(self, setpoint: float, measured: float, feedforward: float = 0.0) -> float:
         """One sample in engineering units. Call it every `dt` seconds."""
@@ -289,13 +292,11 @@ class PID:
     def __setattr__(self, name: str, value: "Any") -> None:
         if name[0] == "_":
             object.__setattr__(self, name, value)
-        elif name == "integral":
-            load(_OPTIONS).set_integral(self, value)
         else:
-            load(_OPTIONS).tune(self, {name: value})
+            load(_OPTIONS).assign(self, name, value)
 
-    def __setstate__(self, copied: "dict[str, Any]") -> None:
-        load(_OPTIONS).restore(self, copied)
+    def __reduce__(self) -> "Any":
+        return load("control.pid_copy").reduce(self)
 
     def __repr__(self) -> str:
         return load(_OPTIONS).describe(self)

@@ -55,9 +55,11 @@ _SPLINE = const(16)
 _SHAPED = const(32)
 
 
-def _connect(pid: "Any", state: "Block") -> None:
-    step, pid._adopt = pid._bind()
-    object.__setattr__(pid, "step", step)
+def connect(pid: "Any", state: "Block", direct: bool) -> None:
+    """With `direct`, `pid.step` is the kernel itself, and not the method that calls it."""
+    pid._kernel, pid._adopt = pid._bind()
+    if direct:
+        object.__setattr__(pid, "step", pid._kernel)
     _use(pid, state)
 
 
@@ -67,16 +69,10 @@ def _use(pid: "Any", state: "Block") -> None:
     pid._state = state
 
 
-def restore(pid: "Any", copied: "dict[str, Any]") -> None:
-    """For CPython's `copy`: a copy needs a kernel and a block of its own."""
-    pid.__dict__.update(copied)
-    _connect(pid, pid._state[:])
-
-
-def begin(pid: "Any", bind: "Any") -> None:
+def begin(pid: "Any", bind: "Any", direct: bool) -> None:
     """Fix the scales, from the ranges first given."""
     in_range, out_range = pid._tuning["in_range"], pid._tuning["out_range"]
-    low, high = interval("in_range", in_range, -1e20, 1e20)
+    low, high = pid._tuning["in_range"] = interval("in_range", in_range, -1e20, 1e20)
     span = number("the span of in_range", high - low, 1e-12, 2e20)
     out_low, out_high = interval("out_range", out_range, -1e20, 1e20)
     reach = max(out_high, -out_low, 1e-9)
@@ -86,7 +82,7 @@ def begin(pid: "Any", bind: "Any") -> None:
     pid._out_scale = _OUT_SPAN / out_span
     pid._in_centre = low + span / 2
     pid._bind = bind
-    _connect(pid, encode(pid, pid._tuning))
+    connect(pid, encode(pid, pid._tuning), direct)
 
 
 def saturate(pid: "Any", *inputs: float) -> "list[int]":
@@ -169,7 +165,9 @@ def reset(pid: "Any", output: float) -> None:
     _use(pid, fresh)
 
 
-def set_integral(pid: "Any", value: float) -> None:
+def assign(pid: "Any", name: str, value: "Any") -> None:
+    if name != "integral":
+        return tune(pid, {name: value})
     state, scale = pid._state, pid._out_scale
     number("integral", value, (state[_I_LOW] - 0.5) / scale, (state[_I_HIGH] + 0.5) / scale)
     if state[_EXTRAS] & _BUMPLESS:
