@@ -123,17 +123,11 @@ class Motor:
 
     def stop(self) -> None:
         """Switch the bridge off. The motor coasts."""
-        if self in self._board.motors:
-            self._axis.release(axis.OFF)
-            self._end_move()
-            self._board.rest_if_idle()
+        self._release(axis.OFF)
 
     def brake(self) -> None:
         """Short the winding, which stops the motor quickly but does not hold it."""
-        if self in self._board.motors:
-            self._axis.release(axis.BRAKE)
-            self._end_move()
-            self._board.rest_if_idle()
+        self._release(axis.BRAKE)
 
     def gains(self, **gains: float) -> None:
         """Set the gains given, together. With none, show them."""
@@ -226,6 +220,12 @@ class Motor:
         self._ready()
         self._board.drive(edits)
         self._end_move()
+
+    def _release(self, mode: int) -> None:
+        if self in self._board.motors:
+            self._axis.release(mode)
+            self._end_move()
+            self._board.rest_if_idle()
 
     def _end_move(self) -> None:
         if self._mover:

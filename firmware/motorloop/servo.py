@@ -100,16 +100,13 @@ class Servo:
             )
 
     def edits(self, goal: int, pace: "Pace", then: str = "hold", ease_s: float = 0) -> "list[Edit]":
-        """The edits that start a move. Once they are committed, set `goal`."""
+        """The edits that start a move. Once they are committed, call `started`."""
         units, moving = self._axis.units, self._axis
-        aimed = _nearest(goal), pace, then
-        if then == "hold" and aimed == self._aimed and moving.state[axis.MODE] == axis.POSITION:
-            return moving.mode_edits(
-                axis.POSITION
-            )  # less than a count further: the move in hand stands
         edits = moving.mode_edits(axis.POSITION)
         if moving.state[axis.MODE] != axis.POSITION:
             edits.append(trajectory.enter(self._path))
+        elif then == "hold" and (_nearest(goal), pace, then) == self._aimed:
+            return edits  # less than a count further: the move in hand stands
         return edits + [
             trajectory.aim(
                 self._path,
@@ -150,7 +147,7 @@ class Servo:
         """A speed within soft limits is a move that ends short of the limit ahead."""
         motor = self._motor
         sign = 1 if (rpm or motor.rpm) > 0 else -1
-        acceleration = motor.acceleration or 3 * motor.max_rpm
+        _, acceleration = self.pace(None, None)
         margin_counts = 4 + int(self._axis.units.top_counts_per_s / 2000)
         margin = self._fine(motor.tolerance) + (margin_counts << _FRACTION_BITS)
         goal = self.at(motor.limits[sign > 0]) - sign * margin

@@ -47,6 +47,11 @@ def pin_number(chip: str, name: str, value: "Any", output: bool) -> int:
     return pin
 
 
+def as_pins(value: "Any") -> "tuple[Any, ...]":
+    """A keyword's pins, given as several, one or None."""
+    return tuple(value) if isinstance(value, (tuple, list)) else () if value is None else (value,)
+
+
 def check(chip: str, given: "dict[str, Any]") -> "dict[str, Any]":
     """Return the wiring with its defaults filled in, and its pins gathered in tuples:
 
@@ -54,8 +59,7 @@ def check(chip: str, given: "dict[str, Any]") -> "dict[str, Any]":
     """
     wiring, found = dict(given), {}
     for name in ("pwm", "direction", "enable", "encoder"):
-        value = given[name]
-        values = value if isinstance(value, (tuple, list)) else () if value is None else (value,)
+        values = as_pins(given[name])
         pins = found[name] = tuple(pin_number(chip, name, v, name != "encoder") for v in values)
         wiring[name] = pins if len(pins) > 1 else pins[0] if pins else None
     pwm = wiring["pwm_pins"] = found["pwm"]

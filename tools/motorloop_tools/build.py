@@ -12,6 +12,7 @@ from motorloop_tools.profiles import Profile
 
 LIBRARY_FOLDER = "lib/motorloop"
 PROFILE_FILE = "motorloop_profile.py"
+STARTUP_FILES = ("boot.py", "main.py")
 
 
 def library(architecture: str) -> dict[str, bytes]:
@@ -50,13 +51,13 @@ def tree(profile: Profile) -> dict[str, bytes]:
     """The files in the order to copy them: each comes after those that it imports."""
     files = library(profile.architecture)
     files[PROFILE_FILE] = _profile_module(profile)
-    for name in ("boot.py", "main.py"):
+    for name in STARTUP_FILES:
         files[name] = (paths.STARTUP / name).read_bytes()
     return files
 
 
 def write(files: dict[str, bytes], folder: Path) -> None:
-    for name in ("boot.py", "main.py"):
+    for name in STARTUP_FILES:
         target = folder / name
         if target.exists() and not (folder / PROFILE_FILE).exists():
             raise UserError(f"{target} is not from an earlier build; give --out an empty folder")

@@ -10,7 +10,6 @@ from motorloop_tools.errors import UserError
 from motorloop_tools.profiles import Profile
 
 _CHUNK_BYTES = 3072
-_STARTUP_FILES = ("boot.py", "main.py")
 _DRAFT = ".part"
 
 _HELPERS = """\
@@ -95,7 +94,7 @@ def synchronise(board: link.Link, files: dict[str, bytes]) -> None:
     prefixes = (
         build.LIBRARY_FOLDER + "/",
         build.PROFILE_FILE,
-        *_STARTUP_FILES,
+        *build.STARTUP_FILES,
         "motorloop/__init__",
     )
     present = board.value(f"survey('', {prefixes!r})")
@@ -109,7 +108,7 @@ def synchronise(board: link.Link, files: dict[str, bytes]) -> None:
     for number, name in enumerate(changed, 1):
         print(f"[{number}/{len(changed)}] {name}", flush=True)
         _copy_as_draft(board, name, files[name], present)
-        if name in _STARTUP_FILES and name in present:
+        if name in build.STARTUP_FILES and name in present:
             _keep_copy(board, name, present)
         board.run(f"os.rename({name + _DRAFT!r}, {name!r})")
     print(f"{len(changed)} files copied and verified, {len(files) - len(changed)} unchanged")

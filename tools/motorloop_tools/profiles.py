@@ -109,7 +109,7 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> tuple[int, ...]:
                         key = next(
                             k
                             for k in ("pwm", "direction", "encoder", "enable")
-                            if _has(wired[k], pin)
+                            if pin in wiring.as_pins(wired[k])
                         )
                         raise ValueError(
                             f"{key} pin {pin} is used twice, also by motor {earlier}; move one"
@@ -118,10 +118,6 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> tuple[int, ...]:
                 raise ValueError(f"motor {number}: {error}" if len(motors) > 1 else error) from None
             made.append(wired)
     return tuple(dict.fromkeys(pin for wired in made for pin in wired["enables"] + wired["inputs"]))
-
-
-def _has(pins: int | tuple[int, ...] | None, pin: int) -> bool:
-    return pin in pins if isinstance(pins, tuple) else pin == pins
 
 
 def load(name: str) -> Profile:

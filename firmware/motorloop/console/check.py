@@ -17,13 +17,13 @@ class _Channels:
 
     def __init__(self, motor: "Any") -> None:
         self._motor = motor
-        self._pins = [motor._axis.ticker.chip.Pin(pin) for pin in motor.encoder]
+        self._pins = [motor._board.chip.Pin(pin) for pin in motor.encoder]
         self._levels = [pin.value() for pin in self._pins]
         self.edges = [0, 0]
 
     def watch(self, milliseconds: int) -> None:
         for _ in range(milliseconds):
-            self._motor._axis.ticker.chip.sleep_ms(1)
+            self._motor._board.chip.sleep_ms(1)
             for i, pin in enumerate(self._pins):
                 level = pin.value()
                 self.edges[i] += level != self._levels[i]
@@ -46,7 +46,7 @@ def _starting_duty(motor: "Any", channels: _Channels, most: float) -> "float | N
 
 def _steady_rpm(motor: "Any", duty: float) -> float:
     motor.duty(duty)
-    chip = motor._axis.ticker.chip
+    chip = motor._board.chip
     rpm = 0.0
     for _ in range(12):
         before, counts, began_us = rpm, motor.counts, chip.ticks_us()

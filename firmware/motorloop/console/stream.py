@@ -31,7 +31,7 @@ def _line(motor: "Any") -> str:
 def run(motor: "Any", rate: float, seconds: "float | None") -> None:
     period_us = round(1e6 / number("rate", rate, 0.1, 200))
     lines = -1 if seconds is None else max(1, round(number("seconds", seconds, 0, 1e6) * rate))
-    chip = motor._axis.ticker.chip
+    chip = motor._board.chip
     try:
         while lines:
             began_us = chip.ticks_us()

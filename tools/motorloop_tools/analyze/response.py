@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from motorloop.control.response import SETTLING_BAND
 from motorloop_tools.analyze.loop import Loop, Reals
 from motorloop_tools.analyze.stability import Verdict
 
-BAND = 0.03  # of the final speed
 _POINTS_A_STRIDE = 500
 _MAX_DOUBLINGS = 30
 _RUNAWAY = 10  # times the step
@@ -30,7 +30,7 @@ class Step:
     def settling_s(self) -> float | None:
         if not self.final:
             return None
-        last = np.flatnonzero(abs(self.speed / self.final - 1) > BAND)[-1]
+        last = np.flatnonzero(abs(self.speed / self.final - 1) > SETTLING_BAND)[-1]
         return float(self.seconds[last + 1]) if last + 1 < len(self.seconds) else None
 
 

@@ -3,15 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from motorloop.wiring import as_pins
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.wiring import Hookup
 
 SETTINGS_FILE = Path("motorloop-sim.json")  # the simulated board's flash is the current folder
-
-
-def _pins(value: Any) -> tuple[int, ...]:
-    return tuple(value) if isinstance(value, list | tuple) else () if value is None else (value,)
 
 
 def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
@@ -24,9 +21,9 @@ def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
     )
     return Hookup(
         plant,
-        pwm=_pins(keywords["pwm"]),
-        direction=_pins(keywords.get("direction")),
-        enable=_pins(keywords.get("enable")),
+        pwm=as_pins(keywords["pwm"]),
+        direction=as_pins(keywords.get("direction")),
+        enable=as_pins(keywords.get("enable")),
         encoder=(keywords["encoder"][0], keywords["encoder"][1]),
         channels_swapped=keywords.get("invert_encoder", False),
     )
