@@ -3,29 +3,30 @@ BOARD ?= pico
 PORT ?= auto
 
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+INSTALLED := .venv/installed
 READY := .venv/ready
-IMAGE := $(HOME)/.cache/motorloop/rp2040.uf2
-IMAGE_URL := https://micropython.org/resources/firmware/RPI_PICO-20260406-v1.28.0.uf2
+PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 STUBS := 1.28.0.*
 
-.PHONY: demo deploy test test-slow test-emulated check bench
+.PHONY: demo deploy test test-emulated images check bench
 
-demo: $(READY)
+demo: $(INSTALLED)
 	$(BIN)/motorloop demo
 
-deploy: $(READY)
+deploy: $(INSTALLED)
 	$(BIN)/motorloop deploy --board "$(BOARD)" --port "$(PORT)"
 
 test: $(READY)
-	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+	$(PYTEST)
 
-test-slow: $(READY)
-	$(BIN)/pytest -q -n auto --dist worksteal -m slow
+test-emulated: images
+	$(PYTEST) -m emulated
 
-test-emulated: $(READY) $(IMAGE)
-	$(BIN)/pytest -q -n auto --dist worksteal -m emulated
+images: $(READY)
+	$(BIN)/python -c "from motorloop_tools.emulator import images; images.download()"
 
-bench: $(READY) $(if $(filter auto,$(PORT)),$(IMAGE))
+bench: $(READY) $(if $(filter auto,$(PORT)),images)
 	$(BIN)/python benchmarks/bench.py $(if $(filter auto,$(PORT)),,--port "$(PORT)")
 
 check: $(READY) .venv/stubs/rp2 .venv/stubs/esp32
@@ -35,17 +36,17 @@ check: $(READY) .venv/stubs/rp2 .venv/stubs/esp32
 		firmware/motorloop/control/compat_host.py
 	$(BIN)/python .ci/check_firmware.py
 
-$(READY): pyproject.toml
+$(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[dev]"
+	$(PIP) -e .
+	touch $@
+
+# The developers' tools, Node among them. Someone who only deploys gets none of these.
+$(READY): $(INSTALLED)
+	$(PIP) -e ".[dev]"
 	touch $@
 
 # Each port's stubs go in a folder of their own, because they define the same modules.
 .venv/stubs/%: $(READY)
 	rm -rf $@
-	$(BIN)/pip install --quiet --disable-pip-version-check --target $@ "micropython-$*-stubs==$(STUBS)"
-
-$(IMAGE):
-	mkdir -p "$(@D)"
-	$(PYTHON) -c 'import sys, urllib.request as r; r.urlretrieve(*sys.argv[1:])' $(IMAGE_URL) "$@.part"
-	mv "$@.part" "$@"
+	$(PIP) --target $@ "micropython-$*-stubs==$(STUBS)"

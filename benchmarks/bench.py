@@ -119,10 +119,10 @@ def measure(fresh: Callable[[], Run], motors: str, one_motor: str) -> Iterator[R
 
 
 def emulated() -> Iterator[Row]:
-    from motorloop_tools.emulator import IMAGE, EmulatedBoard
+    from motorloop_tools.emulator import IMAGES, EmulatedBoard
 
-    if not IMAGE.exists():
-        raise UserError(f"there is no {IMAGE}; `make bench` downloads it")
+    if not IMAGES["rp2040"].path.exists():
+        raise UserError(f"there is no {IMAGES['rp2040'].path}; `make bench` downloads it")
     library = build.library("armv6m")
 
     def fresh() -> Run:

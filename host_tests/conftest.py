@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from motorloop_tools.emulator import IMAGE
+from motorloop_tools.emulator import IMAGES
 from motorloop_tools.sim.board import Board
 from support.bench import Bench
 from support.int32 import checked_kernels
@@ -11,24 +11,26 @@ pytest_plugins = ["support.emulated"]
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-NO_IMAGE = (
-    f"Tests on emulated MicroPython are skipped: there is no {IMAGE}. `make test-emulated` "
-    "downloads it, or save the Pico's UF2 from https://micropython.org/download/RPI_PICO/ there."
-)
-
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "emulated":
             item.add_marker(pytest.mark.emulated)
-        if item.get_closest_marker("emulated") and not IMAGE.exists():
-            item.add_marker(pytest.mark.skip(reason="no MicroPython image"))
+        if item.get_closest_marker("emulated"):
+            wanted = item.get_closest_marker("image")
+            image = IMAGES[wanted.args[0] if wanted else "rp2040"]
+            if not image.path.exists():
+                item.add_marker(pytest.mark.skip(reason=f"no {image.path.name}"))
 
 
 def pytest_terminal_summary(terminalreporter):
-    if not IMAGE.exists():
-        terminalreporter.write_line(NO_IMAGE, yellow=True, bold=True)
+    for image in IMAGES.values():
+        if not image.path.exists():
+            advice = f"`make test-emulated` downloads it, or save {image.url} there."
+            terminalreporter.write_line(
+                f"Tests are skipped for want of {image.path}. {advice}", yellow=True, bold=True
+            )
 
 
 @pytest.fixture

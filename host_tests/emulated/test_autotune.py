@@ -1,7 +1,6 @@
 import pytest
 
 
-@pytest.mark.slow
 def test_autotune_fits_in_six_seconds_and_the_picos_memory(by_hand):
     """This time constant fills both the time and the samples."""
     board, hookup = by_hand({"tau_s": 0.15, "delay_s": 0.005, "friction": 0.1, "top_rpm": 270})

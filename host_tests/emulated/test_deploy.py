@@ -9,7 +9,6 @@ from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
 
-@pytest.mark.slow
 def test_deploy_then_commands_through_mpremote(pico_tree, against):
     board = EmulatedBoard()
     assert "the motor is off" in against(board, "deploy")
@@ -28,11 +27,10 @@ def test_main_returns_to_the_prompt_with_the_motor_off_and_a_hint(pico_tree):
     board = EmulatedBoard(pico_tree)
     said = board.soft_reset().partition("soft reboot\n")[2].partition("MicroPython")[0]
     assert len(said.splitlines()) == 1 and "motor.help()" in said
-    assert all(board.mcu.gpio[pin].output_enable and not board.level(pin) for pin in (2, 3))
+    assert {2, 3} <= board.outputs() and board.level(2) == board.level(3) == 0
     assert board.eval("motors == [motor]")
 
 
-@pytest.mark.slow
 def test_step_from_the_host_uses_the_boards_present_gains(pico_tree, tmp_path, against):
     board = EmulatedBoard(pico_tree)
     board.connect(hookup_for(PICO))

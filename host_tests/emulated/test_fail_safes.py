@@ -9,6 +9,7 @@ import pytest
 from motorloop_tools.emulator import BoardError, EmulatedBoard
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
+from support.emulated import PIO_CONTROLS, WATCHDOG_CONTROL
 
 
 def seconds_to_off(board, pins=(2, 3)):
@@ -19,7 +20,7 @@ def seconds_to_off(board, pins=(2, 3)):
 
 
 def watchdog_armed(board):
-    return board.mcu.watchdog.timer.enable
+    return board.word(WATCHDOG_CONTROL) >> 30 & 1
 
 
 def test_at_power_up_the_pins_are_low_before_the_library_loads(pico_tree):
@@ -163,7 +164,7 @@ for i in range(50):
 motor = Motor()
 rp2_chip.start_timer = start
 """)
-    assert sum(machine.enabled for pio in board.mcu.pio for machine in pio.machines) == 1
+    assert sum((board.word(control) & 15).bit_count() for control in PIO_CONTROLS) == 1
     assert board.eval("len(live)") == 1
     board.exec("motor.duty(0.5); time.sleep_ms(50); motor.brake(); time.sleep_ms(200)")
     assert board.eval("motor.counts") == hookup.plant.counts > 50

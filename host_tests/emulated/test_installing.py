@@ -8,10 +8,10 @@ from motorloop_tools import build, profiles
 from motorloop_tools.emulator import EmulatedBoard
 from motorloop_tools.sim import bench
 from support.bench import PICO
+from support.emulated import PIO_CONTROLS
 from support.int32 import LIBRARY
 
 
-@pytest.mark.slow
 def test_mip_installs_source_that_runs_a_motor():
     board = EmulatedBoard()
     with board.serve() as port:
@@ -23,11 +23,10 @@ def test_mip_installs_source_that_runs_a_motor():
     assert abs(hookup.plant.counts - 100) <= 1
 
 
-@pytest.mark.slow
 def test_selftest_reports_and_never_drives_a_pin(library, against):
     board = EmulatedBoard(library)
     driven = []
-    board.every(0.002, lambda: driven.extend(p.index for p in board.mcu.gpio if p.output_enable))
+    board.every(0.002, lambda: driven.extend(board.outputs()))
     report = against(board, "selftest")
     assert "pass: same integers" in report and not driven
     for line in (
@@ -68,9 +67,10 @@ def other():
 wifi = rp2.StateMachine(7, other)
 wifi.active(1)
 """)
-    before = used.mcu.pio[1].machines[3].pc
+    its_address = PIO_CONTROLS[1] + 0x11C  # SM3_ADDR
+    before = used.word(its_address)
     board, hookup = by_hand()
     board.exec("motor.move_to(15)")
     assert abs(hookup.plant.counts - 50) <= 1
-    assert board.mcu.pio[1].machines[3].enabled and board.mcu.pio[1].machines[3].pc == before
+    assert board.word(PIO_CONTROLS[1]) & 8 and board.word(its_address) == before
     board.exec("wifi.active(0); rp2.PIO(1).remove_program(other)")

@@ -14,7 +14,7 @@ def test_holds_speed_under_load_and_counts_exactly(by_hand):
         start = hookup.plant.degrees
         board.run(0.1)
         assert (hookup.plant.degrees - start) / 0.6 == pytest.approx(120, rel=0.01)
-    assert board.mcu.pwm.channels[1].top + 1 == 125_000_000 / 20_000
+    assert board.word(0x40050024) + 1 == 125_000_000 / 20_000  # slice 1's TOP
     hookup.plant.load = 0
     board.exec("motor.brake()")
     board.run(0.3)

@@ -10,6 +10,9 @@ from motorloop_tools.emulator import EmulatedBoard
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
+WATCHDOG_CONTROL = 0x40058000
+PIO_CONTROLS = (0x50200000, 0x50300000)
+
 
 @pytest.fixture(scope="session")
 def library():

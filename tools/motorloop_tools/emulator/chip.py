@@ -1,0 +1,150 @@
+"""An emulated chip's time, pins and serial lines, and the motors wired to it.
+
+Emulated time passes only inside this class's methods, so every run is repeatable.
+"""
+
+import base64
+import heapq
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from motorloop_tools.emulator import flash
+from motorloop_tools.emulator.images import BLOCK_BYTES, Image
+from motorloop_tools.emulator.node import Node
+from motorloop_tools.sim.wiring import Hookup
+
+_PLANT_STEP_S = 0.0005
+_ADC_FULL_SCALE_V = 3.3
+
+
+class Chip:
+    def __init__(self, image: Image, files: Mapping[str, bytes], full: bool) -> None:
+        self.image = image
+        self.output = bytearray()  # from USB
+        self.uart_output: dict[int, bytearray] = defaultdict(bytearray)
+        self.connected = False  # to USB
+        self._now_ns = 0
+        self._levels: dict[int, float | None] = {}
+        self._request: dict[str, Any] = {}  # what the chip has yet to be told
+        self._events: list[tuple[int, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        content = image.flash()
+        content[image.files_start :] = flash.pack(files, image.files_blocks, full)
+        self._node = Node(image.chip, content)
+
+    def close(self) -> None:
+        self._node.close()
+
+    @property
+    def seconds(self) -> float:
+        return self._now_ns / 1e9
+
+    def run(self, seconds: float) -> None:
+        end_ns = self._now_ns + round(seconds * 1e9)
+        while self._now_ns < end_ns:
+            self._now_ns = min(end_ns, self._events[0][0]) if self._events else end_ns
+            self._ask(until=self._now_ns)
+            while self._events and self._events[0][0] <= self._now_ns:
+                heapq.heappop(self._events)[2]()
+
+    def run_until(self, condition: Callable[[], object], timeout_s: float = 5.0) -> float:
+        """Run until the condition holds, and return the seconds that it took."""
+        start = self.seconds
+        while not condition():
+            if self.seconds - start > timeout_s:
+                raise TimeoutError(
+                    f"gave up after {timeout_s} s; board said {bytes(self.output)!r}"
+                )
+            self.run(0.001)
+        return self.seconds - start
+
+    def every(self, seconds: float, action: Callable[[], object]) -> Callable[[], None]:
+        """Repeat an action in emulated time. Returns the function that ends it."""
+
+        def schedule() -> None:
+            due_ns = self._now_ns + round(seconds * 1e9)
+            heapq.heappush(self._events, (due_ns, next(self._order), repeat))
+
+        def repeat() -> None:
+            schedule()
+            action()
+
+        def end() -> None:
+            self._events[:] = sorted(event for event in self._events if event[2] is not repeat)
+
+        schedule()
+        return end
+
+    def send(self, data: bytes) -> None:
+        self._request["usb"] = self._request.get("usb", "") + data.decode("latin-1")
+
+    def send_uart(self, number: int, data: bytes) -> None:
+        unsent = self._request.setdefault("uart", {})
+        unsent[number] = unsent.get(number, "") + data.decode("latin-1")
+
+    def level(self, pin: int) -> float:
+        """The share of time for which a pin is high. A floating pin counts as low."""
+        return self._levels.get(pin) or 0.0
+
+    def outputs(self) -> set[int]:
+        """The pins that the chip drives."""
+        return {pin for pin, level in self._levels.items() if level is not None}
+
+    def set_input(self, pin: int, level: int, after_s: float = 0.0) -> None:
+        edge = self._now_ns + round(after_s * 1e9), pin, level
+        self._request.setdefault("edges", []).append(edge)
+
+    def set_encoder(
+        self, pins: tuple[int, int], levels: tuple[int, int], after_s: float = 0.0
+    ) -> None:
+        for pin, level in zip(pins, levels, strict=True):
+            self.set_input(pin, level, after_s)
+
+    def set_adc(self, channel: int, volts: float) -> None:
+        reading = min(4095, max(0, round(volts / _ADC_FULL_SCALE_V * 4096)))
+        self._request.setdefault("adc", {})[channel] = reading
+
+    def word(self, address: int) -> int:
+        """Read a register or memory, as a debugger would."""
+        return int(self._ask(word=address)["word"])
+
+    def files(self) -> dict[str, bytes]:
+        start = self.image.files_start
+        reply = self._ask(flash=(start, start + self.image.files_blocks * BLOCK_BYTES))
+        return flash.unpack(base64.b64decode(reply["flash"]))
+
+    def connect(self, hookup: Hookup) -> Hookup:
+        """Wire a motor to the pins. Its edges are spread evenly over each step of the model."""
+        plant = hookup.plant
+        shown = plant.counts
+
+        def step() -> None:
+            nonlocal shown
+            plant.advance(_PLANT_STEP_S, *hookup.drive(self.level))
+            moved = plant.counts - shown
+            for edge in range(abs(moved)):
+                shown += 1 if moved > 0 else -1
+                after_s = (edge + 0.5) / abs(moved) * _PLANT_STEP_S
+                self.set_encoder(hookup.encoder, hookup.encoder_levels(shown), after_s)
+
+        self.set_encoder(hookup.encoder, hookup.encoder_levels(shown))
+        self.every(_PLANT_STEP_S, step)
+        return hookup
+
+    def disconnect(self) -> None:
+        """Remove every motor and repeated action."""
+        self._events.clear()
+        self.run(_PLANT_STEP_S)  # for the edges that are on their way
+
+    def _ask(self, **request: Any) -> dict[str, Any]:
+        reply = self._node.ask(self._request | request)
+        self._request = {}
+        self.connected = "offline" not in reply
+        for pin, level in reply.get("levels", {}).items():
+            self._levels[int(pin)] = level
+        self.output += reply.get("usb", "").encode("latin-1")
+        for number, received in reply.get("uart", {}).items():
+            self.uart_output[int(number)] += received.encode("latin-1")
+        return reply
