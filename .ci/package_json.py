@@ -21,4 +21,4 @@ def content() -> str:
 
 
 if __name__ == "__main__":
-    (ROOT / "package.json").write_text(content())
+    (ROOT / "package.json").write_text(content(), encoding="utf-8", newline="\n")

@@ -15,25 +15,40 @@ PROFILE_FILE = "motorloop_profile.py"
 STARTUP_FILES = ("boot.py", "main.py")
 
 
+def _source(path: Path) -> bytes:
+    """The same bytes on every host, though git on Windows may have changed the line ends."""
+    return path.read_bytes().replace(b"\r\n", b"\n")
+
+
+def _compile(source: Path, architecture: str, scratch: Path) -> bytes:
+    # mpy-cross gets bare names: on Windows it cannot open a path outside the local code page.
+    (scratch / "module.py").write_bytes(_source(source))
+    try:
+        compiler = mpy_cross.run(
+            f"-march={architecture}", "-s", source.name, "-o", "module.mpy", "module.py",
+            cwd=scratch, stderr=subprocess.PIPE,
+        )  # fmt: skip
+    except OSError as error:
+        raise UserError(
+            f"mpy-cross does not start ({error.strerror}); check that no virus scanner blocks it, "
+            "or run `pip install --force-reinstall mpy-cross`"
+        ) from None
+    complaint = compiler.communicate()[1].decode(errors="replace")
+    if compiler.returncode:
+        raise UserError(f"mpy-cross cannot compile {source}:\n{complaint}")
+    return (scratch / "module.mpy").read_bytes()
+
+
 def library(architecture: str) -> dict[str, bytes]:
     """Every firmware module compiled by mpy-cross, keyed by its path on the board."""
     compiled = {}
-    with tempfile.TemporaryDirectory() as scratch:
-        output = Path(scratch) / "module.mpy"
+    # A virus scanner may still hold a new file when the folder is removed.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         for source in sorted(paths.LIBRARY.rglob("*.py")):
             if source.name == "compat_host.py":
                 continue  # CPython only
-            name = source.relative_to(paths.LIBRARY)
-            compiler = mpy_cross.run(
-                f"-march={architecture}", "-s", name.name, "-o", output, source,
-                stderr=subprocess.PIPE,
-            )  # fmt: skip
-            complaint = compiler.communicate()[1].decode(errors="replace")
-            if compiler.returncode:
-                raise UserError(f"mpy-cross cannot compile {source}:\n{complaint}")
-            compiled[f"{LIBRARY_FOLDER}/{name.with_suffix('.mpy').as_posix()}"] = (
-                output.read_bytes()
-            )
+            name = source.relative_to(paths.LIBRARY).with_suffix(".mpy").as_posix()
+            compiled[f"{LIBRARY_FOLDER}/{name}"] = _compile(source, architecture, Path(scratch))
     return compiled
 
 
@@ -52,7 +67,7 @@ def tree(profile: Profile) -> dict[str, bytes]:
     files = library(profile.architecture)
     files[PROFILE_FILE] = _profile_module(profile)
     for name in STARTUP_FILES:
-        files[name] = (paths.STARTUP / name).read_bytes()
+        files[name] = _source(paths.STARTUP / name)
     return files
 
 

@@ -2,14 +2,13 @@
 
 import argparse
 import math
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import motorloop
-from motorloop_tools import profiles
+from motorloop_tools import host, profiles
 from motorloop_tools.analyze import arguments as analyze_arguments
 from motorloop_tools.errors import UserError
 from motorloop_tools.identify import arguments as identify_arguments
@@ -61,7 +60,8 @@ def _repl(args: Arguments) -> None:
     device = link.find_port(args.port)
     link.open_port(device).close()
     if not sys.stdin.isatty():
-        raise UserError("a board's prompt needs a terminal; to run a script, use `mpremote run`")
+        terminal = "PowerShell or Command Prompt" if host.WINDOWS else "a terminal"
+        raise UserError(f"a board's prompt needs {terminal}; to run a script, use `mpremote run`")
     print("If `motor` is not defined, press Ctrl-D to run main.py.", flush=True)
     if subprocess.call([sys.executable, "-m", "mpremote", "connect", f"port:{device}", "repl"]):
         raise UserError(f"mpremote lost the board at {device}; reconnect and try again")
@@ -148,17 +148,19 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    host.escape_unprintable_text()
     args = _parser().parse_args(argv)
     try:
         args.action(args)
+        sys.stdout.flush()  # so that a closed pipe shows here
     except UserError as error:
         print(f"motorloop: {error}", file=sys.stderr)
         return 1
-    except BrokenPipeError:  # as in `motorloop boards | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except OSError as error:
-        print(f"motorloop: cannot use {error.filename}: {error.strerror}", file=sys.stderr)
+        if host.is_closed_pipe(error):  # as in `motorloop boards | head`
+            host.discard_output()
+        else:
+            print(f"motorloop: {host.explain(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("motorloop: interrupted", file=sys.stderr)

@@ -4,6 +4,7 @@ import ast
 import contextlib
 import io
 import os
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 from serial.tools import list_ports
 
+from motorloop_tools import host
 from motorloop_tools.errors import UserError
 
 _PATIENCE_S = 120
@@ -38,17 +40,26 @@ def find_port(port: str) -> str:
             raise UserError(f"several boards found ({', '.join(boards)}); choose one with --port")
         return str(boards[0])
     shortcuts = {"a": "/dev/ttyACM", "u": "/dev/ttyUSB", "c": "COM"}
-    if len(port) == 2 and port[0] in shortcuts and port[1].isdigit():
-        return shortcuts[port[0]] + port[1]
-    return port.removeprefix("port:")
+    if re.fullmatch(r"[auc][0-9]+", port):
+        return shortcuts[port[0]] + port[1:]
+    device = port.removeprefix("port:")
+    # Windows spells COM10 and up as \\.\COM10. pyserial adds that itself, and mpremote fails on it.
+    com = re.fullmatch(r"(?:\\\\\.\\)?(COM[0-9]+):?", device, re.IGNORECASE)
+    return com[1].upper() if com and host.WINDOWS else device
+
+
+def _exists(device: str) -> bool:
+    if host.WINDOWS:  # a port is not a file
+        return any(found.device == device for found in list_ports.comports())
+    return os.path.exists(device)
 
 
 def _why_not_open(device: str) -> str:
     if "://" in device:
         return f"nothing answers at {device}; check the address, and that its server is running"
-    if os.name != "nt" and not os.path.exists(device):
+    if not _exists(device):
         return f"there is no port {device}; plug the board in, and see `mpremote connect list`"
-    if os.name != "nt" and not os.access(device, os.R_OK | os.W_OK):
+    if not host.WINDOWS and not os.access(device, os.R_OK | os.W_OK):
         return f"no permission to open {device}; join the dialout (or uucp) group and log in again"
     return f"{device} is busy; close the program that has it open (Thonny, mpremote, a terminal)"
 
@@ -58,7 +69,7 @@ def open_port(device: str) -> Any:
         # mpremote writes a progress dot when it fails.
         with contextlib.redirect_stdout(io.StringIO()):
             return SerialTransport(device, baudrate=115200, timeout=_PATIENCE_S)
-    except (TransportError, OSError):
+    except (TransportError, OSError, re.error):  # on Windows, mpremote reads the name as a pattern
         raise UserError(_why_not_open(device)) from None
     except ValueError as error:
         raise UserError(f"{device!r} is not a port: {error}") from None

@@ -78,6 +78,10 @@ def run(
     if not stem.name or stem.is_dir():
         stem /= "step"
     stem.parent.mkdir(parents=True, exist_ok=True)
+    csv_path, plot_path = Path(f"{stem}.csv"), Path(f"{stem}.png")
+    for path in (csv_path, plot_path):
+        if path.exists():
+            path.open("ab").close()  # a file that a spreadsheet has locked fails before the run
     print(
         f"The shaft will turn for {seconds:g} s{' (simulated)' if port == 'sim' else ''}.",
         flush=True,
@@ -100,6 +104,6 @@ def run(
             exported = board.run(code, extra_s=seconds).partition("#step\n")[2]
     figures, csv, columns = parse(exported)
     print(figures)
-    Path(f"{stem}.csv").write_text(csv, encoding="ascii")
-    print(f"  wrote {stem}.csv")
-    plots.save(draw(f"Step test\n{figures}", columns), Path(f"{stem}.png"))
+    csv_path.write_text(csv, encoding="ascii", newline="\n")
+    print(f"  wrote {csv_path}")
+    plots.save(draw(f"Step test\n{figures}", columns), plot_path)

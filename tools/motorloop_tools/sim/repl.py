@@ -2,19 +2,22 @@
 
 import code
 import contextlib
+import io
 import sys
 import threading
 import time
 import traceback
 
 from motorloop import Motor
+from motorloop_tools import host
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim import bench
 from motorloop_tools.sim.board import Board
 
 _BANNER = """\
-Simulated board. Try motor.step(120), motor.speed(60) or motor.help(); Ctrl-D leaves.
-`plant` is the motor itself: try plant.load = 0.2 or plant.blocked = True."""
+Simulated board. Try motor.step(120), motor.speed(60) or motor.help().
+`plant` is the motor itself: try plant.load = 0.2 or plant.blocked = True.
+To leave, type exit() or press {end_of_input}."""
 
 
 class _RealTimeBoard(Board):
@@ -22,9 +25,11 @@ class _RealTimeBoard(Board):
         time.sleep(milliseconds / 1000)
 
     def keep_time(self, done: threading.Event) -> None:
-        start_s = time.monotonic()
-        while not done.wait(0.001):
-            self.run(min(0.1, time.monotonic() - start_s - self.now_us / 1e6))
+        # On Windows, `Event.wait` and `time.monotonic` move in steps of 16 ms.
+        start_s = time.perf_counter()
+        while not done.is_set():
+            time.sleep(0.001)
+            self.run(min(0.1, time.perf_counter() - start_s - self.now_us / 1e6))
 
 
 class _Console(code.InteractiveConsole):
@@ -35,6 +40,9 @@ class _Console(code.InteractiveConsole):
 def run(profile: Profile) -> None:
     with contextlib.suppress(ImportError):
         import readline  # noqa: F401 (importing it gives the prompt its history and editing)
+    if isinstance(sys.stdin, io.TextIOWrapper) and not sys.stdin.isatty():
+        # A script is UTF-8 whatever the code page, and PowerShell may put a byte-order mark first.
+        sys.stdin.reconfigure(encoding="utf-8-sig", errors="replace", newline=None)
 
     board = _RealTimeBoard(
         *bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE
@@ -48,7 +56,7 @@ def run(profile: Profile) -> None:
         clock = threading.Thread(target=board.keep_time, args=(done,))
         clock.start()
         try:
-            print(_BANNER)
+            print(_BANNER.format(end_of_input="Ctrl-Z, Enter" if host.WINDOWS else "Ctrl-D"))
             _Console({**names, "plant": plants[0], "plants": plants}).interact("", "")
         finally:
             done.set()
