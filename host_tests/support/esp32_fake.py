@@ -35,7 +35,7 @@ class Pin:
     IN, OUT, PULL_UP = 1, 3, 2
 
     def __init__(self, id, mode=None, pull=-1, *, value=None):
-        if id not in board.chip["pins"]:
+        if id not in board.chip["pins"] or id in board.lacks:
             raise ValueError("invalid pin")
         self.id = id
         if value is not None:
@@ -169,8 +169,9 @@ class VfsLfs2:
 
 
 class FakeESP32:
-    def __init__(self, chip, folder):
-        self.chip, self._folder = CHIPS[chip], folder
+    def __init__(self, chip, folder, lacks=()):
+        """`lacks` are pins that the build leaves out, such as 16 and 17 with PSRAM."""
+        self.chip, self._folder, self.lacks = CHIPS[chip], folder, set(lacks)
         self.now_us, self.paused = 0, False
         self.hookups, self.inputs, self.gpio, self.routed, self.highest = [], {}, {}, {}, {}
         self.watchdog_timeout_us, self.fed_us, self.reset_cause = None, 0, 1
