@@ -28,7 +28,7 @@ def build(motor: "Any", given: "dict[str, Any]", counts_per_rev: float, max_rpm:
     load("control.pid_options")  # now, so that the PID does not drop it only to need it again
     motor._board = shared = board.current()
     chip = shared.chip
-    motor._wiring = wired = wiring.check(chip.NAME, given)
+    motor._wiring = wired = wiring.check(chip, given)
     # A new motor replaces those that hold any of its pins.
     replaced = [old for old in shared.motors if wiring.clashes(wired, old._wiring)]
     wiring.fit(chip.NAME, [old._wiring for old in shared.motors if old not in replaced], wired)

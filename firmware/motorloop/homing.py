@@ -5,7 +5,7 @@ from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.control.units import FULL_DUTY
 from motorloop.errors import MotorError
-from motorloop.wiring import pin_number
+from motorloop.pins import pin_number
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -74,21 +74,15 @@ def _to_switch(motor: "Any", search: _Search, rpm: float, pressed: "Callable[[],
 
 
 def _switch_reader(motor: "Any", switch: "Any") -> "Callable[[], object]":
-    pins = motor._board.chip.Pin
-    if isinstance(switch, int):
-        if any(
-            switch in other._wiring["pins"] + other._wiring["enables"]
-            for other in motor._board.motors
-        ):
-            raise ValueError(f"switch pin {switch} belongs to a motor; choose another")
-        pin = pins(
-            pin_number(motor._board.chip.NAME, "switch", switch, False), pins.IN, pins.PULL_UP
-        )
-        return lambda: not pin.value()
-    # A Pin can be called too, but whether high means pressed would be a guess.
-    if not callable(switch) or hasattr(switch, "irq"):
-        raise ValueError("switch must be a pin number, or a function that is true when it is hit")
-    return switch
+    if callable(switch) and not hasattr(switch, "irq"):  # a Pin can be called too
+        return switch
+    chip = motor._board.chip
+    gpio = pin_number(chip, "switch", switch, False)
+    for other in motor._board.motors:
+        if gpio in other._wiring["pins"] + other._wiring["enables"]:
+            raise ValueError(f"switch pin {gpio} belongs to a motor; choose another")
+    pin = chip.Pin(gpio, chip.Pin.IN, chip.Pin.PULL_UP)
+    return lambda: not pin.value()
 
 
 def run(

@@ -30,13 +30,13 @@ class Motor:
     def __init__(
         self,
         pwm: "Any" = (2, 3),
-        encoder: "tuple[int, int]" = (6, 7),
+        encoder: "tuple[Any, Any]" = (6, 7),
         counts_per_rev: float = 1200,
         max_rpm: float = 250,
         rate: "int | None" = None,
         *,
         direction: "Any" = None,
-        enable: "int | None" = None,
+        enable: "Any" = None,
         decay: "str | None" = None,
         pwm_hz: int = 20000,
         invert_encoder: bool = False,
@@ -59,7 +59,9 @@ class Motor:
             "invert_motor": invert_motor,
             "watchdog": watchdog,
         }
-        borrowed = absent("assembly", "wiring", "settings", "storage", "control.pid_options")
+        borrowed = absent(
+            "assembly", "wiring", "pins", "settings", "storage", "control.pid_options"
+        )
         load("assembly").build(self, wiring, counts_per_rev, max_rpm)
         drop(borrowed)
 

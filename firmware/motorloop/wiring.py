@@ -2,16 +2,15 @@
 
 from motorloop.control.checks import flag, whole
 from motorloop.control.compat import const
+from motorloop.hardware.rp2_pins import pio_bases, pwm_channel
+from motorloop.pins import pin_number
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
 _MAX_MOTORS = 4
-
-
-def _last_pin(chip: str) -> int:
-    return 29 if chip[0] == "r" else 39 if chip == "esp32" else 48
+PIN_KEYWORDS = ("pwm", "direction", "enable", "encoder")
 
 
 def _rates(chip: str, motors: int) -> "tuple[int, int]":
@@ -19,32 +18,22 @@ def _rates(chip: str, motors: int) -> "tuple[int, int]":
     return (1000, 10000 // motors) if chip[0] == "r" else (250, min(1000, 2000 // motors))
 
 
-def _trouble(chip: str, pin: int, output: bool) -> "str | None":
-    if chip == "esp32":
-        if pin in (20, 24, 28, 29, 30, 31):
-            return "does not exist"
-        if 6 <= pin <= 11 or pin in (16, 17):
-            return "belongs to the flash memory"
-        if pin in (1, 3):
-            return "carries the REPL"
-        if output and pin >= 34:
-            return "is input only"
-    elif chip == "esp32s3":
-        if 22 <= pin <= 25:
-            return "does not exist"
-        if 26 <= pin <= 32:
-            return "belongs to the flash memory"
-        if pin in (19, 20, 43, 44):
-            return "carries the REPL"
-    return None
-
-
-def pin_number(chip: str, name: str, value: "Any", output: bool) -> int:
-    pin = whole(name + " pin", value, 0, _last_pin(chip))
-    trouble = _trouble(chip, pin, output)
-    if trouble:
-        raise ValueError(f"{name} pin {pin} {trouble} on the {chip}; choose another")
-    return pin
+def _check_rp2(motors: "list[dict[str, Any]]") -> None:
+    """What PIO and the PWM slices ask of the pins."""
+    taken: list[tuple[int, int]] = []
+    for motor in motors:
+        if not pio_bases(motor["encoder"]):
+            raise ValueError(
+                f"encoder pins {motor['encoder']} are too far apart for PIO; "
+                "put both within 0 to 31, or within 16 to 47"
+            )
+        for pin in motor["pwm_pins"]:
+            for earlier, pwm_hz in taken:
+                if pwm_channel(pin) == pwm_channel(earlier):
+                    raise ValueError(f"pwm pins {earlier} and {pin} share a PWM channel; move one")
+                if pwm_channel(pin) // 2 == pwm_channel(earlier) // 2 and motor["pwm_hz"] != pwm_hz:
+                    raise ValueError(f"pwm pins {earlier} and {pin} share a slice; give one pwm_hz")
+            taken.append((pin, motor["pwm_hz"]))
 
 
 def as_pins(value: "Any") -> "tuple[Any, ...]":
@@ -52,13 +41,13 @@ def as_pins(value: "Any") -> "tuple[Any, ...]":
     return tuple(value) if isinstance(value, (tuple, list)) else () if value is None else (value,)
 
 
-def check(chip: str, given: "dict[str, Any]") -> "dict[str, Any]":
-    """Return the wiring with its defaults filled in, and its pins gathered in tuples:
+def check(chip: "Any", given: "dict[str, Any]") -> "dict[str, Any]":
+    """Return the wiring with its defaults filled in, and its pins as numbers, gathered in tuples:
 
     `inputs` of the bridge, the motor's own `pins`, and `enables`, which motors may share.
     """
     wiring, found = dict(given), {}
-    for name in ("pwm", "direction", "enable", "encoder"):
+    for name in PIN_KEYWORDS:
         values = as_pins(given[name])
         pins = found[name] = tuple(pin_number(chip, name, v, name != "encoder") for v in values)
         wiring[name] = pins if len(pins) > 1 else pins[0] if pins else None
@@ -98,17 +87,11 @@ def fit(chip: str, others: "list[dict[str, Any]]", wiring: "dict[str, Any]") -> 
     # A reversal waits one tick for the PWM to reach zero.
     wiring["pwm_hz"] = whole("pwm_hz", wiring["pwm_hz"], 2 * rate, 100000)
 
-    taken: list[tuple[int, int]] = []
-    for other in others + [wiring]:
+    for other in others:
         if other["rate"] != rate:
             raise ValueError(f"motors share one timer, so rate must be {other['rate']} for all")
-        for pin in other["pwm_pins"]:
-            for earlier, pwm_hz in taken if chip[0] == "r" else ():
-                if pin % 16 == earlier % 16:
-                    raise ValueError(f"pwm pins {earlier} and {pin} share a PWM channel; move one")
-                if pin % 16 // 2 == earlier % 16 // 2 and other["pwm_hz"] != pwm_hz:
-                    raise ValueError(f"pwm pins {earlier} and {pin} share a slice; give one pwm_hz")
-            taken.append((pin, other["pwm_hz"]))
+    if chip[0] == "r":
+        _check_rp2(others + [wiring])
 
 
 def clashes(one: "dict[str, Any]", other: "dict[str, Any]") -> "list[int]":

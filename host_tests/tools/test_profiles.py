@@ -5,7 +5,8 @@ import pytest
 from motorloop_tools import profiles
 
 BOARDS = {"pico": 1, "pico2": 1, "esp32": 1, "esp32s3": 1, "motor2040": 4, "maker-pi-rp2040": 2}
-ARCHITECTURE_CODES = {"pico2": 7, "esp32": 10, "esp32s3": 10}
+BOARDS |= {"xrp": 2, "xrp-beta": 2}
+ARCHITECTURE_CODES = {"pico2": 7, "xrp": 7, "esp32": 10, "esp32s3": 10}
 
 
 @pytest.mark.parametrize("name", BOARDS)

@@ -13,6 +13,7 @@ from motorloop import Motor, settings, wiring
 from motorloop.control.units import Units
 from motorloop_tools import paths
 from motorloop_tools.errors import UserError
+from motorloop_tools.sim import pin_names
 from motorloop_tools.sim.board import Board
 
 if sys.version_info >= (3, 11):
@@ -35,7 +36,7 @@ class Profile:
     name: str
     chip: str
     motors: tuple[dict[str, Any], ...]  # the keywords of each Motor
-    bridge_pins: tuple[int, ...]
+    bridge_pins: tuple[int | str, ...]  # spelt as in the file
 
     @property
     def architecture(self) -> str:
@@ -94,8 +95,8 @@ def _motors(keys: dict[str, Any]) -> list[dict[str, Any]]:
     return [{**keys, **table} for table in tables]
 
 
-def _check(chip: str, motors: list[dict[str, Any]]) -> tuple[int, ...]:
-    """Make each motor, so that the rules are the firmware's own. Returns the bridge's pins."""
+def _check(chip: str, motors: list[dict[str, Any]]) -> None:
+    """Make each motor, so that the rules are the firmware's own."""
     made: list[dict[str, Any]] = []
     with Board(chip=chip):
         for number, keywords in enumerate(motors, 1):
@@ -107,9 +108,7 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> tuple[int, ...]:
                 for earlier, other in enumerate(made, 1):
                     for pin in wiring.clashes(wired, other):
                         key = next(
-                            k
-                            for k in ("pwm", "direction", "encoder", "enable")
-                            if pin in wiring.as_pins(wired[k])
+                            k for k in wiring.PIN_KEYWORDS if pin in wiring.as_pins(wired[k])
                         )
                         raise ValueError(
                             f"{key} pin {pin} is used twice, also by motor {earlier}; move one"
@@ -117,7 +116,16 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> tuple[int, ...]:
             except (ValueError, TypeError) as error:
                 raise ValueError(f"motor {number}: {error}" if len(motors) > 1 else error) from None
             made.append(wired)
-    return tuple(dict.fromkeys(pin for wired in made for pin in wired["enables"] + wired["inputs"]))
+
+
+def _bridge_pins(motors: list[dict[str, Any]]) -> tuple[int | str, ...]:
+    pins = (
+        pin if isinstance(pin, str) else int(pin)
+        for keywords in motors
+        for key in ("enable", "pwm", "direction")
+        for pin in wiring.as_pins(keywords.get(key))
+    )
+    return tuple(dict.fromkeys(pins))
 
 
 def load(name: str) -> Profile:
@@ -144,7 +152,9 @@ def load(name: str) -> Profile:
             raise ValueError(
                 f"chip {found}; set it to one of {', '.join(map(repr, ARCHITECTURES))}"
             )
-        return Profile(name, chip, tuple(motors), _check(chip, motors))
+        motors = pin_names.numbered(chip, motors)
+        _check(chip, motors)
+        return Profile(name, chip, tuple(motors), _bridge_pins(motors))
     except ValueError as error:
         raise UserError(f"{path}: {error}") from None
 

@@ -2,6 +2,7 @@
 
 from motorloop.control.blocks import block
 from motorloop.control.compat import const, micropython, ptr32
+from motorloop.hardware.rp2_pins import pwm_channel
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,6 +35,6 @@ def drive(state: ptr32, duty: int) -> object:
 
 def create(pwm_page: int, first_pin: int) -> "Block":
     state = block(_SECOND_SHIFT + 1)
-    state[_SLICE] = (pwm_page << 10) + 5 * (first_pin // 2 % 8)
+    state[_SLICE] = (pwm_page << 10) + 5 * (pwm_channel(first_pin) // 2)
     state[_SECOND_SHIFT] = 0 if first_pin & 1 else 16
     return state

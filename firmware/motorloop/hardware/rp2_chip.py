@@ -8,6 +8,7 @@ from machine import PWM, Pin, Timer, disable_irq, enable_irq
 from motorloop.control.compat import const
 from motorloop.hardware.reset_hook import ResetHook
 from motorloop.hardware.rp2_encoder import Encoder
+from motorloop.hardware.rp2_pins import pwm_channel
 from motorloop.hardware.rp2_watchdog import Watchdog
 
 TYPE_CHECKING = const(False)
@@ -44,7 +45,7 @@ def release_pwm(_pwm: PWM) -> None:
 
 def quick_bridge(pins: "list[int]") -> "tuple[object, object] | None":
     """A slow-decay kernel and its argument, if the two pins are the halves of one PWM slice."""
-    if (pins[0] ^ pins[1]) & 15 != 1:
+    if pwm_channel(pins[0]) ^ pwm_channel(pins[1]) != 1:
         return None
     from motorloop.hardware import rp2_bridge
 

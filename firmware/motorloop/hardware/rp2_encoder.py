@@ -12,9 +12,12 @@ from machine import Pin
 from motorloop.control.blocks import block
 from motorloop.control.compat import const, handle, micropython, ptr32
 from motorloop.errors import MotorError
+from motorloop.hardware.rp2_pins import pio_bases
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from typing import Any
+
     from rp2.asm_pio import invert, jmp, label, mov, pin, wait, wrap, x, x_dec, y, y_dec
 
     from motorloop.control.compat import object
@@ -27,14 +30,15 @@ _SM0_INSTR = const(0xD8 // 4)
 _SM_STRIDE = const(6)
 _PUSH_Y = const(0x4040)  # in y, 32
 _SIO_TOP_BITS = const(0xD)
-_GPIO_IN = const(1)
+_GPIO_IN = const(1)  # the next word has the RP2350B's pins from 32
 
 _MOVED = const(0)  # the result
 _BASE = const(1)  # shifted right by 8, to stay a small integer
 _MACHINE = const(2)
-_PIN_B = const(3)
-_SIGN = const(4)
-_LAST = const(5)
+_B_WORD = const(3)  # where channel B's level is in SIO
+_B_BIT = const(4)
+_SIGN = const(5)
+_LAST = const(6)
 
 
 @rp2.asm_pio(autopush=True)
@@ -77,25 +81,37 @@ def _read(state: ptr32) -> object:
             return
     a_edges = 0 - pio[_RXF0 + machine]
     sio = _SIO_TOP_BITS
-    b_level = ptr32(sio << 28)[_GPIO_IN] >> state[_PIN_B]
+    b_level = ptr32(sio << 28)[state[_B_WORD]] >> state[_B_BIT]
     # Y starts even with A low, so its last bit is A. Where A and B differ, B's edge is yet to come.
     count = (a_edges << 1) - ((a_edges ^ b_level) & 1)
     state[_MOVED] = (((count - state[_LAST]) << 8) >> 8) * state[_SIGN]  # this wraps on purpose
     state[_LAST] = count
 
 
+def _bring_into_view(pio: "Any", pins: "tuple[int, int]") -> None:
+    """Set an RP2350B block's GPIO base to suit. Raises OSError if a program depends on it.
+
+    The base outlives a soft reset, and `StateMachine.init` says nothing of a pin out of view.
+    """
+    if hasattr(pio, "gpio_base"):
+        bases = [Pin(base) for base in pio_bases(pins)]
+        if pio.gpio_base() not in bases:
+            pio.gpio_base(bases[0])
+
+
 class Encoder:
     def __init__(self, pins: "tuple[int, int]", inverted: bool) -> None:
         a, b = (Pin(number, Pin.IN, Pin.PULL_UP) for number in pins)
-        # From the top down, because other programs tend to take state machine 0.
-        for number in range(7, -1, -1):
+        # Other programs tend to take state machine 0, and wifi the RP2350's third block.
+        for number in (7, 6, 5, 4, 3, 2, 1, 0, 11, 10, 9, 8):
             try:
                 self._machine = rp2.StateMachine(number)
                 if not self._machine.active():
+                    _bring_into_view(rp2.PIO(number // 4), pins)
                     self._machine.init(_program, in_base=a, jmp_pin=b)
                     break
             except (ValueError, OSError):
-                pass  # wifi has it, or its block has no room for the program
+                pass  # it is absent or wifi's, or its block is full or bound to other pins
         else:
             raise MotorError("no PIO state machine is free to count the encoder; release one")
         self._machine.exec(0xE040)  # set y, 0
@@ -105,7 +121,8 @@ class Encoder:
         self.state = handle(state)
         state[_BASE] = (_PIO0 >> 8) + number // 4 * (_PIO_STRIDE >> 8)
         state[_MACHINE] = number % 4
-        state[_PIN_B] = pins[1]
+        state[_B_WORD] = _GPIO_IN + pins[1] // 32
+        state[_B_BIT] = pins[1] % 32
         state[_SIGN] = -1 if inverted else 1
         _read(state)
 

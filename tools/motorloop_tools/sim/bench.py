@@ -5,10 +5,15 @@ from typing import Any
 
 from motorloop.wiring import as_pins
 from motorloop_tools.profiles import Profile
+from motorloop_tools.sim.pin_names import NamedPin
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.wiring import Hookup
 
 SETTINGS_FILE = Path("motorloop-sim.json")  # the simulated board's flash is the current folder
+
+
+def _numbers(value: Any) -> tuple[int, ...]:
+    return tuple(pin.number if isinstance(pin, NamedPin) else pin for pin in as_pins(value))
 
 
 def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
@@ -19,12 +24,13 @@ def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
         leads_swapped=keywords.get("invert_motor", False),
         **traits,
     )
+    a, b = _numbers(keywords["encoder"])
     return Hookup(
         plant,
-        pwm=as_pins(keywords["pwm"]),
-        direction=as_pins(keywords.get("direction")),
-        enable=as_pins(keywords.get("enable")),
-        encoder=(keywords["encoder"][0], keywords["encoder"][1]),
+        pwm=_numbers(keywords["pwm"]),
+        direction=_numbers(keywords.get("direction")),
+        enable=_numbers(keywords.get("enable")),
+        encoder=(a, b),
         channels_swapped=keywords.get("invert_encoder", False),
     )
 

@@ -9,6 +9,8 @@ from types import TracebackType
 from motorloop import board as firmware_board
 from motorloop import hardware
 from motorloop.control.blocks import block
+from motorloop.pins import last_pin
+from motorloop_tools.sim.pin_names import NamedPin, number_of
 from motorloop_tools.sim.wiring import Hookup
 
 _MAX_STEP_US = 500
@@ -34,12 +36,20 @@ class _Pins:
     OUT, IN, PULL_UP = 1, 0, 1
 
     def __init__(self, board: "Board") -> None:
-        self._board = board
+        self._pins = [_Pin(board, number) for number in range(last_pin(board.NAME) + 1)]
+        self._chip = board.NAME
+        self._profile_names: dict[str, int] = {}
 
     def __call__(
-        self, number: int, mode: int = -1, pull: int = -1, value: int | None = None
+        self, which: "int | str | _Pin", mode: int = -1, pull: int = -1, value: int | None = None
     ) -> "_Pin":
-        pin = _Pin(self._board, number)
+        if isinstance(which, NamedPin):
+            self._profile_names[which] = which.number
+        if isinstance(which, str):
+            which = self._profile_names.get(which, number_of(self._chip, which))
+        pin = self._pins[which] if isinstance(which, int) and which < len(self._pins) else which
+        if not isinstance(pin, _Pin):
+            raise ValueError("invalid pin")
         if value is not None:
             pin.value(value)
         return pin
