@@ -17,7 +17,8 @@ MAY_IMPORT = {
     "errors": set(),
 }
 LOADERS = {"load", "_load", "loading.load"}
-CHIP_MODULES = {"machine", "rp2", "esp32", "vfs"}
+CHIP_MODULES = {"machine", "rp2", "esp32", "vfs", "_thread"}
+NETWORK_MODULES = {"network", "socket"}
 ON_EVERY_PORT = set(
     "array asyncio binascii builtins collections errno gc hashlib heapq io json math micropython "
     "os random re select struct sys time uctypes".split()
@@ -85,6 +86,8 @@ def allowed(module, imported, runs):
         return layer(imported) in MAY_IMPORT[layer(module)]
     if package in CHIP_MODULES:
         return layer(module) == "hardware" or (module, package) == ("boot", "machine")
+    if package in NETWORK_MODULES:
+        return module.startswith("examples.")
     if package == "motorloop_profile":  # written by the build
         return layer(module) == "program"
     if package == "motorloop_tools":
@@ -139,6 +142,8 @@ def test_there_are_no_import_cycles():
         ("motorloop.new", "from collections.abc import Callable"),
         ("motorloop.new", "if TYPE_CHECKING:\n pass\nelse:\n import typing"),
         ("boot", "import rp2"),
+        ("motorloop.new", "import socket"),
+        ("motorloop.new", "import _thread"),
         ("examples.new", "from motorloop.control.pid import PID"),
     ],
 )

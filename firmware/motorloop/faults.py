@@ -26,14 +26,19 @@ _FAULTS = (
     ),
     (
         "overrun",
-        "ticks kept coming late. Lower the rate, and check for flash writes or other interrupts",
+        "ticks kept coming late. Lower the rate, and check for flash writes, other interrupts or, "
+        "on an ESP32, slow callbacks",
     ),
     ("tick", "the tick raised an exception. Check the traceback that it printed, and report it"),
-    ("timer", "the timer stopped. Check for other code that uses or stops it"),
+    (
+        "timer",
+        "the timer stopped. Check for other code that uses or stops it or, on an ESP32, a "
+        "callback that blocks",
+    ),
     (
         "watchdog",
         "the board hung while driving, and was restarted. Check for code that masks interrupts "
-        "or writes to flash",
+        "or writes to flash or, on an ESP32, a long call such as a TLS handshake",
     ),
     ("limit", "duty() drove the shaft past a soft limit. Use speed() or a move, or widen limits"),
     (

@@ -1,4 +1,4 @@
-"""MicroPython's esp32 port, faked from its source (ports/esp32, 1.26 to 1.28).
+"""MicroPython's esp32 port, faked from its source (ports/esp32, 1.26 to the preview of 1.29).
 
 The signatures, limits, exceptions, starting duty and callback queue are the port's. The board has
 the methods of `EmulatedBoard` that the tests of both back ends use.
@@ -7,6 +7,7 @@ the methods of `EmulatedBoard` that the tests of both back ends use.
 import contextlib
 import io
 import sys
+import threading
 import time
 import types
 from collections import deque
@@ -28,6 +29,8 @@ CHIPS = {
 }  # fmt: skip
 QUEUE_DEPTH = 8
 STEP_US = 250
+RTOS_TICK_US = 10_000
+SOCKET_POLL_US = 100_000
 board = None  # the one that the classes below act on
 
 
@@ -77,18 +80,95 @@ class PWM:
 
 
 class Timer:
-    def __init__(self, id, /, *, mode=1, callback=None, period=0, tick_hz=1000, hard=False):
+    def __init__(self, id, /, **options):
         if not 0 <= id < 4:
             raise ValueError("invalid Timer number")
+        self.id, self.deleted = id, False
+        board.timer_objects.append(self)
+        if options:
+            self.init(**options)
+
+    def init(self, *, mode=1, callback=None, period=0, tick_hz=1000, hard=False):
         if hard:
             raise ValueError("hard Timers are not implemented")
-        self.id, self.callback = id, callback
+        board.timer_inits += 1
+        if not board.timer_finalisers:
+            board.take_timer_group(self.id & 1)  # the port's slip: its own group is id >> 1
+        self.callback = callback
         self.period_us = period * 1_000_000 // tick_hz
         self.due_us = board.now_us + self.period_us
-        board.timers[id] = self
+        board.timers[self.id] = self
 
     def deinit(self):
+        assert not self.deleted, "uses a hardware timer that its finaliser has freed"
         board.timers.pop(self.id, None)  # callbacks in the queue still run
+
+
+class Thread:
+    """Runs only from `resume` to its next `wait`, as if it held the GIL in between."""
+
+    def __init__(self, function, arguments):
+        self.wake_us, self.spun_us, self._deleted, self._error = 0, 0, False, None
+        self._go, self._waiting = threading.Lock(), threading.Lock()
+        self._go.acquire()
+        self._waiting.acquire()
+        self._host = threading.Thread(target=self._main, args=(function, arguments), daemon=True)
+        self._host.start()
+        self.id = self._host.ident
+
+    def _main(self, function, arguments):
+        try:
+            self._take_turn()
+            function(*arguments)
+        except SystemExit:
+            pass
+        except Exception as error:
+            self._error = error
+        self.wake_us = float("inf")
+        self._waiting.release()
+
+    def _take_turn(self):
+        self._go.acquire()
+        if self._deleted:
+            raise SystemExit
+
+    def wait(self, until_us):
+        self.wake_us = until_us
+        self._waiting.release()
+        self._take_turn()
+        board.run_one_callback()
+
+    def nap(self):
+        """Only FreeRTOS's tick wakes it: a timer's interrupt wakes the main thread alone."""
+        self.wait((board.now_us // RTOS_TICK_US + 1) * RTOS_TICK_US)
+
+    def sleep_ms(self, milliseconds):
+        end_us = board.now_us + milliseconds * 1000
+        while board.now_us + RTOS_TICK_US < end_us:
+            self.nap()
+        while True:  # the rest is a busy wait
+            self.spun_us += STEP_US
+            self.wait(0)
+            if board.now_us >= end_us:
+                return
+
+    def resume(self):
+        self._go.release()
+        self._waiting.acquire()
+        if self._error:
+            raise self._error
+
+    def delete(self):
+        self._deleted = True
+        self._go.release()
+        self._host.join()
+
+
+class Poll:
+    def ipoll(self, timeout_ms):
+        end_us = board.now_us + timeout_ms * 1000
+        while board.now_us < end_us:
+            board.threads[threading.get_ident()].nap()
 
 
 class WDT:
@@ -169,16 +249,27 @@ class VfsLfs2:
 
 
 class FakeESP32:
-    def __init__(self, chip, folder, lacks=()):
-        """`lacks` are pins that the build leaves out, such as 16 and 17 with PSRAM."""
+    def __init__(self, chip, folder, lacks=(), timer_finalisers=False):
+        """`lacks` are pins that the build leaves out, such as 16 and 17 with PSRAM.
+
+        Timers have finalisers after 1.28, and no longer leak references.
+        """
         self.chip, self._folder, self.lacks = CHIPS[chip], folder, set(lacks)
         self.now_us, self.paused = 0, False
         self.hookups, self.inputs, self.gpio, self.routed, self.highest = [], {}, {}, {}, {}
         self.watchdog_timeout_us, self.fed_us, self.reset_cause = None, 0, 1
-        self.dropped = 0
+        self.timer_finalisers, self.timer_inits, self.dropped = timer_finalisers, 0, 0
+        self.threads, self.room_for_threads, self.blocked_at_us = {}, True, None
+        self._power_up()
+
+    def _power_up(self):
+        self.group_references = [1, 1]  # the clock and the watchdogs hold these
+        self.clock_stopped_us = None
         self._boot()
 
     def _boot(self):
+        self._delete_threads()
+        self.stack_bytes, self.timer_objects, self.in_callback = 0, [], False
         self.ledc, self.timers, self.counters, self.unsaved_disks = {}, {}, {}, []
         self.queue = deque()
         self._names = {}
@@ -198,19 +289,58 @@ class FakeESP32:
             WDT_RESET=3,
             reset_cause=lambda: self.reset_cause,
         )
+        thread = types.SimpleNamespace(
+            start_new_thread=self._start_thread,
+            stack_size=self._stack_size,
+            get_ident=threading.get_ident,
+        )
         with pytest.MonkeyPatch.context() as patch:
+            patch.setitem(sys.modules, "_thread", thread)
+            patch.setitem(sys.modules, "select", types.SimpleNamespace(poll=Poll))
             patch.setitem(sys.modules, "machine", machine)
             patch.setitem(sys.modules, "esp32", types.SimpleNamespace(PCNT=PCNT))
             patch.setitem(sys.modules, "vfs", types.SimpleNamespace(VfsLfs2=VfsLfs2))
             patch.setattr(sys.implementation, "_machine", self.chip["name"], raising=False)
             patch.setattr(hardware, "sys", types.SimpleNamespace(platform="esp32"))
-            patch.setattr(time, "sleep_ms", lambda ms: self.run(ms / 1000), raising=False)
+            patch.setattr(time, "sleep_ms", self._sleep_ms, raising=False)
             patch.setattr(time, "sleep_us", lambda us: None, raising=False)
-            patch.setattr(time, "ticks_us", lambda: self.now_us % 2**30, raising=False)
+            patch.setattr(time, "ticks_us", self._ticks_us, raising=False)
             try:
                 yield self
             finally:
                 self.soft_reset()
+
+    def _ticks_us(self):
+        return (self.now_us if self.clock_stopped_us is None else self.clock_stopped_us) % 2**30
+
+    def _sleep_ms(self, milliseconds):
+        if thread := self.threads.get(threading.get_ident()):
+            thread.sleep_ms(milliseconds)
+        else:
+            self.run(milliseconds / 1000)
+
+    def _stack_size(self, size=0):
+        before, self.stack_bytes = self.stack_bytes, size
+        return before
+
+    def _start_thread(self, function, arguments):
+        if not self.room_for_threads:
+            raise OSError("can't create thread")
+        thread = Thread(function, arguments)
+        self.threads[thread.id] = thread
+        return thread.id
+
+    def _delete_threads(self):
+        while self.threads:
+            self.threads.popitem()[1].delete()
+
+    def take_timer_group(self, group):
+        """The count has 8 bits and outlives a soft reset. At zero, the group is reset."""
+        if self.group_references[group] == 0:
+            self.timers = {id: timer for id, timer in self.timers.items() if id >> 1 != group}
+            if group == 0:
+                self.clock_stopped_us = self.now_us
+        self.group_references[group] = (self.group_references[group] + 1) % 256
 
     def exec(self, code):
         hardware.find_chip().SETTINGS_FILE = str(self._folder / "motorloop.json")
@@ -222,7 +352,13 @@ class FakeESP32:
         return eval(expression, self._names)
 
     def soft_reset(self):
+        """One sweep runs finalisers and closes files, by address. This is the worse order."""
         self.timers.clear()
+        for counter in self.counters.values():
+            counter.deinit()
+        self._delete_threads()
+        for timer in self.timer_objects:
+            timer.deleted = self.timer_finalisers
         for disk in self.unsaved_disks:
             disk.writeblocks(0, bytearray(16), 0)
         self._boot()
@@ -243,10 +379,35 @@ class FakeESP32:
                 counter.edge(pin)
 
     def pause(self, seconds):
-        """Callbacks queue up, as during a garbage collection or a long print."""
+        """Callbacks queue up, as during a garbage collection: the GIL is held."""
         self.paused = True
         self.run(seconds)
         self.paused = False
+
+    def block(self, seconds):
+        """As accept() or recv() does: release the GIL, and run one callback every 100 ms."""
+        self.blocked_at_us = self.now_us
+        self.run(seconds)
+        self.blocked_at_us = None
+
+    def run_one_callback(self):
+        if self.queue and not self.in_callback:
+            timer = self.queue.popleft()
+            self.in_callback = True
+            try:
+                timer.callback(timer)
+            finally:
+                self.in_callback = False
+
+    def _run_python(self):
+        if self.blocked_at_us is None:
+            for _ in range(len(self.queue)):
+                self.run_one_callback()
+        elif (self.now_us - self.blocked_at_us) % SOCKET_POLL_US == 0:
+            self.run_one_callback()
+        for thread in self.threads.values():
+            if thread.wake_us <= self.now_us:
+                thread.resume()
 
     def run(self, seconds):
         for _ in range(round(seconds * 1e6 / STEP_US)):
@@ -264,10 +425,9 @@ class FakeESP32:
                     self.dropped += len(self.queue) == QUEUE_DEPTH
                     if len(self.queue) < QUEUE_DEPTH:
                         self.queue.append(timer)
-            while self.queue and not self.paused:
-                timer = self.queue.popleft()
-                timer.callback(timer)
+            if not self.paused:
+                self._run_python()
             if self.watchdog_timeout_us and self.now_us - self.fed_us > self.watchdog_timeout_us:
                 self.routed.clear()
                 self.watchdog_timeout_us, self.reset_cause = None, 3
-                self._boot()
+                self._power_up()

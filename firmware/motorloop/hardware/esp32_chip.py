@@ -3,16 +3,12 @@
 import sys
 from time import sleep_ms, sleep_us, ticks_us
 
-from machine import PWM, Pin, Timer
+from machine import PWM, Pin
 
-from motorloop.control.compat import const
 from motorloop.hardware.esp32_encoder import Encoder
+from motorloop.hardware.esp32_timers import Timers
 from motorloop.hardware.esp32_watchdog import Watchdog
 from motorloop.hardware.reset_hook import ResetHook
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from collections.abc import Callable
 
 __all__ = ("PWM", "Encoder", "Pin", "ResetHook", "Watchdog", "sleep_ms", "sleep_us", "ticks_us")
 
@@ -25,10 +21,7 @@ SETTINGS_FILE = "/motorloop.json"
 disable_irq = int
 enable_irq = id
 
-
-def start_timer(period_us: int, callback: "Callable[[Timer], None]", number: int) -> Timer:
-    # Timers 3 and 2, as other programs tend to take 0. The stubs lack period with tick_hz.
-    return Timer(3 - number, period=period_us, tick_hz=1000000, callback=callback)  # type: ignore
+start_timer = Timers().start
 
 
 def release_pwm(pwm: PWM) -> None:
