@@ -2,7 +2,11 @@ from pathlib import Path
 
 import pytest
 
-from motorloop_tools import profiles
+from motorloop import Group, Motor
+from motorloop_tools import build, profiles
+from motorloop_tools.sim.board import Board
+from motorloop_tools.sim.plant import Plant
+from motorloop_tools.sim.wiring import Hookup
 
 BOARDS = {"pico": 1, "pico2": 1, "esp32": 1, "esp32s3": 1, "motor2040": 4, "maker-pi-rp2040": 2}
 BOARDS |= {"xrp": 2, "xrp-beta": 2}
@@ -63,6 +67,12 @@ def test_a_profile_from_a_windows_editor(tmp_path, encoding):
         ("esp32", "[32, 33]", "[1, 3]", "encoder pin 1 carries the REPL"),
         ("esp32", "= 250", "= 250\nrate = 5000", "rate must be a number from 50 to 1000"),
         ("esp32s3", "[4, 5]", "[4, 27]", "pwm pin 27 belongs to the flash"),
+        ("pico", "[2, 3]", '["2", 3]', "pwm pin '2' is not a pin's name; give a number without"),
+        ("pico", "[2, 3]", '["GP6", 3]', "pin 6 is used twice"),
+        ("pico", "[2, 3]", '["D1", "D1"]', "is used twice"),
+        ("pico2", "[6, 7]", "[6, 40]", "too far apart for PIO"),
+        ("xrp", "R_IN_2", "R_IN2", "did you mean MOTOR_R_IN_2?"),
+        ("xrp", '"MOTOR_R_IN_2"', "35", "motor 2: pwm pin 35 is used twice, also by motor 1"),
         ("motor2040", "[13, 12]", "[13, 4]", "motor 3: encoder pin 4 is used twice, also by"),
         ("motor2040", "[10, 11]", "[20, 21]", "motor 4: pwm pins 4 and 20 share a PWM channel"),
         ("motor2040", "= 400", "= 400\nrate = 5000", "motor 3: rate, with 3 motors, must be"),
@@ -84,3 +94,42 @@ def test_text_in_a_profile_never_reaches_the_board(command):
             Path("mine.toml").write_text("\n".join([*lines, f"{key} = {value}"]))
             assert key in command("build", "--board", "mine.toml", status=1)
     assert not Path("build").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "left", "right"),
+    [
+        ("xrp", {"pwm": (34, 35), "encoder": (30, 31)}, {"pwm": (33, 32), "encoder": (25, 24)}),
+        (
+            "xrp-beta",
+            {"pwm": (7,), "direction": (6,), "encoder": (4, 5)},
+            {"pwm": (15,), "direction": (14,), "encoder": (13, 12)},
+        ),
+    ],
+)
+def test_positive_is_forwards_on_both_of_an_xrps_wheels(name, left, right):
+    """Going forwards, XRPLib has IN_1 high on the left and low on the right, and expects the left
+    encoder's A to lead, and the right one's B."""
+    plants = [
+        Plant(counts_per_rev=585, top_rpm=120, leads_swapped=swapped)
+        for swapped in (False, name == "xrp-beta")
+    ]
+    profile = profiles.load(name)
+    with Board(Hookup(plants[0], **left), Hookup(plants[1], **right), chip=profile.chip):
+        Group(*(Motor(**keywords) for keywords in profile.motors)).move_by(360, 360)
+    assert [plant.degrees for plant in plants] == pytest.approx([360, 360], abs=2)
+
+
+@pytest.mark.parametrize("chip", profiles.ARCHITECTURES)
+def test_names_that_only_the_board_knows_are_simulated_and_deployed_as_names(command, chip):
+    Path("mine.toml").write_text(
+        f'chip = "{chip}"\ncounts_per_rev = 1200\nmax_rpm = 250\nenable = "SLEEP"\n'
+        '[[motor]]\npwm = ["D5", "D6"]\nencoder = ["A0", 4]\n'
+        '[[motor]]\npwm = [2, "D9"]\nencoder = ["A2", "A3"]\npwm_hz = 10000\n'
+    )
+    output = command("step", "--board", "mine.toml", "--port", "sim", "--seconds", 0.6)
+    assert "not reached" not in output
+    built = {}
+    exec(build._profile_module(profiles.load("mine.toml")), built)
+    assert built["BRIDGE_PINS"] == ("SLEEP", "D5", "D6", 2, "D9")
+    assert built["MOTORS"][0]["encoder"] == ["A0", 4]
