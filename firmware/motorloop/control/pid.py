@@ -133,10 +133,10 @@ def _bind() -> "tuple[Callable[[int, int, int], int], Callable[[Block], None]]":
                         at_rest = measured
                     state[_D_LAGGED] = at_rest
                     state[_WINDOW_SUM] = at_rest * window
-                    slot = _HISTORY + window
-                    while slot > _HISTORY:
+                    slot = window
+                    while slot:
                         slot -= 1
-                        state[slot] = at_rest
+                        state[_HISTORY + slot] = at_rest
                     if extras & _BUMPLESS:
                         gain = state[_KP]
                         output = ((value >> 13) * gain + (((value & 8191) * gain) >> 13)) >> state[

@@ -37,7 +37,7 @@ def record(state: ptr32) -> object:
         return
     state[_SINCE_TICKS] = 0
     terms = ptr32(signals[_PID])
-    state[at] = state[_NOW_TICKS]
+    state[at + 0] = state[_NOW_TICKS]
     state[at + 1] = signals[0]
     state[at + 2] = signals[1]
     state[at + 3] = signals[2]

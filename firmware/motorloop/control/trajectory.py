@@ -229,7 +229,7 @@ def fence(state: ptr32) -> object:
     """Open loop cannot slow down for a soft limit, so passing one is a fault."""
     signals = ptr32(state[_SIGNALS])
     limit = _HIGH_LIMIT if signals[_COMMAND] > 0 else _LOW_LIMIT
-    past = signals[_COUNTS_HIGH] - state[limit]
+    past = signals[_COUNTS_HIGH] - state[limit + 0]
     if not past:
         past = signals[_COUNTS_LOW] - state[limit + 1]
     if signals[_COMMAND] and (past ^ signals[_COMMAND]) >= 0:

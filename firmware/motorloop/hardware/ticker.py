@@ -45,13 +45,13 @@ _TICK_FAULT = const(6)
 def _copy(edits: ptr32) -> object:
     """Each edit is an address, an index, a count and the words. An address of 0 ends them."""
     at = 0
-    while edits[at]:
-        into = ptr32(edits[at])
+    while edits[at + 0]:
+        into = ptr32(edits[at + 0])
         index = edits[at + 1]
         end = edits[at + 2] + at + 3
         at += 3
         while at - end:
-            into[index] = edits[at]
+            into[index + 0] = edits[at + 0]
             index += 1
             at += 1
 
