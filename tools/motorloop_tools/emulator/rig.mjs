@@ -23,6 +23,7 @@ const rom = readFileSync(join(scratch, "rom"));
 console.log = console.info = console.error; // stdout carries the replies
 
 const PACKET_BYTES = 64;
+const PIO_CONTROL = 0;
 const PIO_STEPS = 32; // more than any path from one wait to the next
 
 let chip = null;
@@ -46,6 +47,13 @@ function boot(flash) {
   bootedAtNs = nowNs;
   for (const [pin, level] of inputs) chip.mcu.gpio[pin].setInputValue(level);
   for (const [channel, value] of adc) chip.mcu.adc.channelValues[channel] = value;
+  for (const pio of chip.mcu.pio) {
+    const write = pio.writeUint32.bind(pio);
+    pio.writeUint32 = (offset, value) => {
+      write(offset, value);
+      if (offset === PIO_CONTROL) stepPio(); // a machine may have started
+    };
+  }
   chip.mcu.uart.forEach((uart, number) => {
     uart.onByte = (byte) => (uartOut[number] = (uartOut[number] ?? "") + text([byte]));
   });
@@ -82,7 +90,8 @@ function sendUarts() {
   }
 }
 
-// State machines get no clock. They run on to their next wait after each edge and each request.
+// State machines get no clock. They run on to their next wait at their start, at each edge and
+// at each request.
 function stepPio() {
   for (const pio of chip.mcu.pio) {
     for (const machine of pio.machines) {

@@ -1,7 +1,8 @@
 // An RP2040 in rp2040js, with what that lacks for MicroPython: flash writes, resets and core 1.
 
+import { commonInstructions } from "./thumb.mjs";
+
 const FLASH_START = 0x10000000;
-const RAM_PAGE = 0x20;
 const WATCHDOG = 0x40058;
 const PWM_FUNCTION = 4;
 const SIO_FIFO_STATUS = 0x50;
@@ -27,7 +28,7 @@ function replaceFlashRoutines(mcu) {
     CX() {},
   };
   const codes = Object.keys(routines);
-  const rom = new Uint16Array(mcu.bootrom.buffer);
+  const rom = new Uint16Array(mcu.bootrom.buffer, 0, 2 * mcu.bootrom.length);
   for (let entry = rom[0x14 / 2] / 2; rom[entry]; entry += 2) {
     const number = codes.indexOf(String.fromCharCode(rom[entry] & 0xff, rom[entry] >> 8));
     if (number >= 0) {
@@ -55,27 +56,15 @@ export function quietenUart(mcu, uart) {
   };
 }
 
-// The library looks for a peripheral before it looks at RAM, which is most of its time.
-function hurryRam(mcu) {
-  const { core, sramView } = mcu;
-  const inRam = (address) => address >>> 24 === RAM_PAGE && (address & 0xffffff) < mcu.sram.length;
-  core.readUint32 = (address) =>
-    inRam(address) ? sramView.getUint32(address & 0xffffff, true) : mcu.readUint32(address);
-  core.writeUint32 = (address, value) =>
-    inRam(address)
-      ? sramView.setUint32(address & 0xffffff, value, true)
-      : mcu.writeUint32(address, value);
-}
-
 export function create({ RP2040, ConsoleLogger, LogLevel }, flash, rom, before) {
   const mcu = new RP2040();
   const { clock, core } = mcu;
+  const runCommon = process.env.MOTORLOOP_PLAIN_CORE ? () => 0 : commonInstructions(mcu);
   mcu.logger = new ConsoleLogger(LogLevel.Error, true);
   mcu.loadBootrom(new Uint32Array(Uint8Array.from(rom).buffer));
   mcu.flash.set(flash);
   replaceFlashRoutines(mcu);
   answerForCore1(mcu.sio);
-  hurryRam(mcu);
   for (const uart of mcu.uart) quietenUart(mcu, uart);
   for (const pio of mcu.pio) pio.run = () => {}; // it would use setTimeout
   for (const slice of mcu.pwm.channels) {
@@ -103,10 +92,12 @@ export function create({ RP2040, ConsoleLogger, LogLevel }, flash, rom, before) 
     runTo(ns) {
       const cycleNs = 1e9 / mcu.clkSys;
       while (clock.nanos < ns && !chip.resetting) {
+        const quietNs = Math.min(clock.nextAlarm ? clock.nanosToNextAlarm : ns, ns - clock.nanos);
         if (core.waiting) {
-          clock.tick(Math.min(clock.nextAlarm ? clock.nanosToNextAlarm : ns, ns - clock.nanos));
+          clock.tick(quietNs);
         } else {
-          clock.tick(core.executeInstruction() * cycleNs);
+          const cycles = core.interruptsUpdated ? 0 : runCommon(Math.ceil(quietNs / cycleNs));
+          clock.tick((cycles || core.executeInstruction()) * cycleNs);
         }
       }
       return clock.nanos;
