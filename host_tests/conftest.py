@@ -27,7 +27,7 @@ def pytest_collection_modifyitems(items):
 def pytest_terminal_summary(terminalreporter):
     for image in IMAGES.values():
         if not image.path.exists():
-            advice = f"`make test-emulated` downloads it, or save {image.url} there."
+            advice = f"`make images` downloads it, or save {image.url} there."
             terminalreporter.write_line(
                 f"Tests are skipped for want of {image.path}. {advice}", yellow=True, bold=True
             )

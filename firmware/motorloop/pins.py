@@ -1,5 +1,7 @@
 """Turns a pin, given as a number, a `Pin` or a board's name for it, into a checked number."""
 
+import sys
+
 from motorloop.control.checks import whole
 from motorloop.control.compat import const
 
@@ -69,6 +71,8 @@ def pin_number(chip: "Any", role: str, value: "Any", output: bool) -> int:
         value = _number_of(chip, role, value)
     pin = whole(role + " pin", value, 0, last_pin(chip.NAME))
     problem = trouble(chip.NAME, pin, output)
+    if pin == 47 and "XRP" in getattr(sys.implementation, "_machine", ""):
+        raise ValueError(f"{role} pin 47 belongs to the XRP's PSRAM; choose another")
     if problem:
         raise ValueError(f"{role} pin {pin} {problem} on the {chip.NAME}; choose another")
     if _find(chip, pin) is None:

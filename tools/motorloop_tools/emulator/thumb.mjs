@@ -8,6 +8,7 @@ const RAM_AT = 0x10000; // in one buffer that holds all three memories
 const RAM_BYTES = 264 * 1024;
 const FLASH_AT = 0x100000;
 const FLASH_BYTES = 1 << 24;
+const SIO_PAGE = 0xd0000000 >> 12;
 const SP = 13;
 const LR = 14;
 const PC = 15;
@@ -40,7 +41,7 @@ export function commonInstructions(mcu) {
   const bytes = new Uint8Array(buffer);
   const halves = new Uint16Array(buffer);
   const words = new Int32Array(buffer);
-  const { core } = mcu;
+  const { core, sio } = mcu;
   const r = new Int32Array(core.registers.buffer);
 
   return function run(budget) {
@@ -136,13 +137,18 @@ export function commonInstructions(mcu) {
           }
           cycles++;
           break;
-        case 12: // STR
-          if ((at = writable(r[middle] + 4 * imm5)) < 0) break running;
-          words[at >> 2] = r[low]; cycles++;
-          break;
-        case 13: // LDR
-          if ((at = readable(r[middle] + 4 * imm5)) < 0) break running;
-          r[low] = words[at >> 2]; cycles++;
+        case 12: // STR and LDR, also on SIO, which has the divider and raises no interrupt
+        case 13:
+          a = r[middle] + 4 * imm5;
+          if (a >> 12 === SIO_PAGE) {
+            if (op & 0x800) r[low] = sio.readUint32(a & 0xfff);
+            else sio.writeUint32(a & 0xfff, r[low] >>> 0);
+            break;
+          }
+          if ((at = op & 0x800 ? readable(a) : writable(a)) < 0) break running;
+          if (op & 0x800) r[low] = words[at >> 2];
+          else words[at >> 2] = r[low];
+          cycles++;
           break;
         case 14: // STRB
           if ((at = writable(r[middle] + imm5)) < 0) break running;
@@ -190,6 +196,16 @@ export function commonInstructions(mcu) {
           }
           for (let i = 0; i < 8; i++) if (op & (1 << i)) r[i] = words[at++];
           r[SP] += 4 * a; cycles += a;
+          break;
+        case 24: // STM and LDM
+        case 25:
+          if (op & (1 << high) || (at = writable(r[high]) >> 2) < 0) break running;
+          for (let i = 0; i < 8; i++) {
+            if (!(op & (1 << i))) continue;
+            if (op & 0x800) r[i] = words[at++];
+            else words[at++] = r[i];
+            r[high] += 4; cycles++;
+          }
           break;
         case 26: // B with a condition
         case 27: {
