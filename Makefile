@@ -9,7 +9,7 @@ READY := .venv/ready
 PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 STUBS := 1.28.0.*
 
-.PHONY: demo deploy test test-emulated images check bench
+.PHONY: demo deploy test test-emulated images generate check bench
 
 demo: $(INSTALLED)
 	$(BIN)/motorloop demo
@@ -28,6 +28,9 @@ images: $(READY)
 
 bench: $(READY) $(if $(filter auto,$(PORT)),images)
 	$(BIN)/python benchmarks/bench.py $(if $(filter auto,$(PORT)),,--port "$(PORT)")
+
+generate: $(READY)
+	$(BIN)/python .ci/generate.py
 
 check: $(READY) .venv/stubs/rp2 .venv/stubs/esp32
 	$(BIN)/ruff check .

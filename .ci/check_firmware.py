@@ -14,7 +14,9 @@ ARCHITECTURES = ("armv6m", "armv7emsp", "xtensawin", "rv32imc")
 
 def type_check(port: str) -> None:
     stubs = ROOT / ".venv" / "stubs" / port
-    others = [f"--exclude=/{other}_[a-z]+\\.py$" for other in PORTS if other != port]
+    others = [
+        f"--exclude=/hardware/{other}/|/examples/{other}_" for other in PORTS if other != port
+    ]
     options = [f"--custom-typeshed-dir={stubs}", f"--cache-dir=.mypy_cache/{port}"]
     subprocess.run(
         [sys.executable, "-m", "mypy", "--config-file=.ci/mypy_firmware.ini"]

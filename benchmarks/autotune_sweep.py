@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from motorloop import Motor
-from motorloop.control import speed
-from motorloop.control.units import Units
+from motorloop.loop.units import Units
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.wiring import Hookup
@@ -55,7 +54,7 @@ def margin_deg(plant: Plant, units: Units, kp: float, ki: float) -> float:
     motor /= (1 + s * plant.tau_s) * (1 + s * plant.winding_s)
     loop = motor * ((1 - back) / (s * period_s)) ** 2 * (kp + ki * period_s / (1 - back))
     margins = []
-    for lag_s in speed.lags_s(units):
+    for lag_s in (units.fast_lag_s, units.slow_lag_s):
         alpha = units.alpha(lag_s / 2, 1024) / 1024
         response = loop * (alpha / (1 - (1 - alpha) * back)) ** 2
         margins.append(
@@ -66,8 +65,8 @@ def margin_deg(plant: Plant, units: Units, kp: float, ki: float) -> float:
 
 def ziegler_nichols(motor: Motor, plant: Plant) -> None:
     """The reaction-curve PI rule, given the true model, as a plain PI with no feed-forward."""
-    units = motor._units
-    dead_s = plant.delay_s + plant.winding_s + units.period_s + speed.lags_s(units)[1]
+    units = motor._axis.units
+    dead_s = plant.delay_s + plant.winding_s + units.period_s + units.slow_lag_s
     kp = 0.9 * plant.tau_s / dead_s / (plant.top_rpm / (1 - plant.friction))
     motor.gains(kp=kp, ki=kp / (3.33 * dead_s), kf=0, smoothing=0)
 
@@ -94,7 +93,7 @@ def judge(seed: int, by_autotune: bool) -> Outcome:
     errors = np.array(shares) - 1
     count_s = 60 / plant.counts_per_rev / target
     return Outcome(
-        margin_deg(plant, motor._units, motor.kp, motor.ki),
+        margin_deg(plant, motor._axis.units, motor.kp, motor.ki),
         max(0, errors.max()),
         (np.flatnonzero(abs(errors) > 0.03)[-1] + 1)
         / 1000

@@ -12,6 +12,7 @@ import pytest
 
 import motorloop
 from motorloop import Group, Motor
+from motorloop.loop.faults import FAULTS
 from motorloop_tools import cli, profiles
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
@@ -159,6 +160,17 @@ def test_the_reference_gives_every_setting_and_its_default(bench):
         formula = re.sub(r"[`†]|, plus.*", "", row[-3]).replace("×", "*")
         actual = motor.spline() if name == "spline" else getattr(motor, name)
         assert actual == pytest.approx(eval(formula, {"max_rpm": motor.max_rpm})), name
+
+
+def test_the_reference_and_the_table_agree_on_units(bench):
+    rows = table("Settings")
+    for name, setting in bench().motor._axis.settings.rows.items():
+        assert rows[name][1].replace("·", " ") == setting.unit, name
+
+
+def test_the_safety_page_names_every_fault():
+    section = prose("docs/safety.md").split("## Faults")[1].split("| Event")[0]
+    assert re.findall(r"^\| `(\w+)`", section, re.M) == [name for name, _ in FAULTS.values()]
 
 
 def test_the_manual_names_every_subcommand_and_flag():

@@ -1,4 +1,4 @@
-"""Imports point one way: tools -> Motor and its helpers -> axis -> hardware -> control."""
+"""Imports point one way: each folder of the firmware may use those listed for it."""
 
 import ast
 from graphlib import CycleError, TopologicalSorter
@@ -8,15 +8,19 @@ import pytest
 
 FIRMWARE = Path(__file__).parents[1] / "firmware"
 
+_BASE = {"control", "errors"}
 MAY_IMPORT = {
-    "program": {"motor"},
-    "motor": {"motor", "axis", "hardware", "control", "errors"},
-    "axis": {"axis", "hardware", "control", "errors"},
-    "hardware": {"hardware", "control", "errors"},
+    "program": {"public"},
+    "public": {"public", "console", "motion", "config", "loop"} | _BASE,
+    "console": {"console", "tuning", "motion", "config", "loop"} | _BASE,
+    "tuning": {"tuning", "loop"} | _BASE,
+    "motion": {"motion", "config", "loop"} | _BASE,
+    "config": {"config"} | _BASE,
+    "loop": {"loop", "hardware"} | _BASE,
+    "hardware": {"hardware"} | _BASE,
     "control": {"control"},
     "errors": set(),
 }
-LOADERS = {"load", "_load", "loading.load"}
 CHIP_MODULES = {"machine", "rp2", "esp32", "vfs", "_thread"}
 NETWORK_MODULES = {"network", "socket"}
 ON_EVERY_PORT = set(
@@ -30,7 +34,7 @@ def layer(module):
     if package != "motorloop":
         return "program"  # boot.py, main.py and the examples
     folder = inside.partition(".")[0]
-    return folder if folder in MAY_IMPORT else "motor"
+    return folder if folder in MAY_IMPORT else "public"
 
 
 def firmware_sources():
@@ -69,21 +73,12 @@ def imports(module, sources):
                 yield known(f"{base}.{alias.name}") or known(base) or base, runs
 
 
-def loaded_on_use(source):
-    """Modules named to `load`, by a literal or a constant. A computed name is not seen."""
-    tree = ast.parse(source)
-    constants = {ast.unparse(n.targets[0]): n.value for n in tree.body if isinstance(n, ast.Assign)}
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Call) and ast.unparse(node.func) in LOADERS:
-            for part in ast.walk(constants.get(ast.unparse(node.args[0]), node.args[0])):
-                if isinstance(part, ast.Constant) and isinstance(part.value, str):
-                    yield "motorloop." + part.value, True
-
-
 def allowed(module, imported, runs):
     package = imported.partition(".")[0]
     if package == "motorloop":
-        return layer(imported) in MAY_IMPORT[layer(module)]
+        # An object may be handed one from any folder, but `control` knows nothing of motors.
+        only_a_type = not runs and layer(module) != "control"
+        return only_a_type or layer(imported) in MAY_IMPORT[layer(module)]
     if package in CHIP_MODULES:
         return layer(module) == "hardware" or (module, package) == ("boot", "machine")
     if package in NETWORK_MODULES:
@@ -100,7 +95,7 @@ def violations(sources):
     return [
         f"{module} imports {imported}"
         for module in sources
-        for imported, runs in [*imports(module, sources), *loaded_on_use(sources[module])]
+        for imported, runs in imports(module, sources)
         if not allowed(module, imported, runs)
     ]
 
@@ -134,9 +129,8 @@ def test_there_are_no_import_cycles():
         ("motorloop.control.new", "from motorloop import hardware"),
         ("motorloop.control.new", "from ..hardware import chip"),
         ("motorloop.control.new", "if TYPE_CHECKING:\n from motorloop import Motor"),
-        ("motorloop.hardware.new", "def late():\n import motorloop.axis as axis"),
-        ("motorloop.control.new", "_LATE = const('servo')\nload(_LATE)"),
-        ("motorloop.axis", "from motorloop.console import status"),
+        ("motorloop.hardware.new", "def late():\n import motorloop.loop.axis as axis"),
+        ("motorloop.loop.new", "from motorloop.console import status"),
         ("motorloop.console.new", "from machine import Pin"),
         ("motorloop.new", "import motorloop_tools.sim"),
         ("motorloop.new", "from collections.abc import Callable"),
@@ -144,7 +138,7 @@ def test_there_are_no_import_cycles():
         ("boot", "import rp2"),
         ("motorloop.new", "import socket"),
         ("motorloop.new", "import _thread"),
-        ("examples.new", "from motorloop.control.pid import PID"),
+        ("examples.new", "from motorloop.control.pid_kernel import PID"),
     ],
 )
 def test_a_wrong_import_is_caught(module, source):

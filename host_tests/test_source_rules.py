@@ -6,22 +6,51 @@ import runpy
 
 from support.int32 import LIBRARY, kernels
 
-CONSTANT = r"^_?(\w+) = const\((.*?)\)(?:  #.*)?$"
+FIRMWARE = {path: path.read_text(encoding="utf-8") for path in LIBRARY.parent.rglob("*.py*")
+            if path.suffix != ".pyc"}  # fmt: skip
 
 
-def test_constants_that_a_module_repeats_are_equal_to_their_owners():
-    """They stand under a line `# From owner.py.`"""
-    checked = 0
-    for path in LIBRARY.rglob("*.py"):
-        for owner, lines in re.findall(
-            r"^# From (\w+\.py)\.\n((?:_.*\n)+)", path.read_text(), re.M
-        ):
-            (source,) = LIBRARY.rglob(owner)
-            owned = dict(re.findall(CONSTANT, source.read_text(), re.M))
-            for name, value in re.findall(CONSTANT, lines, re.M):
-                assert owned[name] == value, f"{name} in {path.name}"
-                checked += 1
-    assert checked > 80
+def test_what_is_generated_is_up_to_date():
+    files = runpy.run_path(LIBRARY.parents[1] / ".ci" / "generate.py")["files"]()
+    stale = [path.name for path in files if path.read_text(encoding="utf-8") != files[path]]
+    assert len(files) > 40 and stale == [], "run: make generate"
+
+
+def nodes(kind):
+    trees = {path: ast.parse(source) for path, source in FIRMWARE.items()}
+    return [(p.name, n) for p, tree in trees.items() for n in ast.walk(tree) if isinstance(n, kind)]
+
+
+def test_few_objects_use_another_ones_private_names():
+    uses = [
+        f"{file}: {ast.unparse(node)}"
+        for file, node in nodes(ast.Attribute)
+        if re.fullmatch(r"_[a-z]\w*", node.attr) and ast.unparse(node.value) != "self"
+    ]
+    assert len(uses) <= 15, uses
+
+
+def test_any_is_rare():
+    assert sum(len(re.findall(r"\bAny\b", source)) for source in FIRMWARE.values()) <= 30
+
+
+def test_only_the_public_names_are_imported_by_string():
+    found = {file for file, node in nodes(ast.Name) if node.id in ("__import__", "import_module")}
+    found |= {file for file, node in nodes(ast.Attribute) if node.attr == "modules"}
+    assert found == {"__init__.py"}
+
+
+def test_a_stage_declares_the_settings_that_it_reads(bench):
+    class Noting(dict):
+        def __getitem__(self, name):
+            read.add(name)
+            return super().__getitem__(name)
+
+    axis = bench(limits=(0, 90), acceleration=500).motor._axis
+    for stage in axis.pipeline.stages:
+        read = set()
+        stage.configure(Noting(axis.settings.values))
+        assert read == set(stage.reads), stage
 
 
 def test_no_kernel_negates_a_variable():
@@ -59,9 +88,3 @@ def test_no_kernel_indexes_by_a_bare_variable():
     assert [(m, found) for m, kernel in kernels() for found in bare_indexes(kernel)] == []
     sample = "a[i] = b[int(j)] + c[i + 0] + d[_WORD]; ptr32(e)[k] += 1"
     assert sorted(bare_indexes(ast.parse(sample))) == ["a[i]", "b[int(j)]", "ptr32(e)[k]"]
-
-
-def test_package_json_lists_every_module():
-    root = LIBRARY.parents[1]
-    expected = runpy.run_path(root / ".ci" / "package_json.py")["content"]()
-    assert (root / "package.json").read_text() == expected, "run: python .ci/package_json.py"

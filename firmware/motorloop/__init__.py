@@ -24,10 +24,8 @@ def __getattr__(name: str) -> object:
     # Judged here, because an old MicroPython may not even compile the motor's modules.
     if name == "Motor" and sys.implementation.version < (1, 26):
         return _too_old
-    # On MicroPython this hook hides unloaded submodules from `from motorloop import axis`, so the
-    # firmware writes `import motorloop.axis as axis`.
     home = {
-        "PID": "control.pid",
+        "PID": "pid",
         "spline_error": "control.spline",
         "Motor": "motor",
         "Group": "group",

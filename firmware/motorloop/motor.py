@@ -1,55 +1,48 @@
-"""`Motor`: rpm, degrees and seconds outside, the axis's integers inside."""
+"""`Motor`: the commands, readings and settings of one motor. What is seldom used loads late."""
 
-import motorloop.axis as axis
-from motorloop.control.checks import number
-from motorloop.control.compat import const
-from motorloop.control.loading import absent, drop, load
-from motorloop.control.units import FULL_DUTY
-from motorloop.errors import MotorError
+import os
+
+from motorloop.config.settings import Settings
+from motorloop.config.wiring import Wiring
+from motorloop.control.compat import const, tidy_heap
+from motorloop.loop import board
+from motorloop.loop.axis import Axis
+from motorloop.loop.orders import adjust_speed
+from motorloop.loop.units import Units
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Awaitable
-    from typing import Any
 
-    from motorloop.board import Board
-    from motorloop.control.compat import Edit
-    from motorloop.control.units import Units
+    from motorloop.control.compat import Unchecked, Values
+    from motorloop.motion.mover import Mover
 
 
 class Motor:
     """A brushed DC motor with an encoder. Settings are keywords here, and attributes later."""
 
-    if TYPE_CHECKING:  # assembly.py sets these
-        _axis: axis.Axis
-        _board: Board
-        _settings: dict[str, Any]
-        _units: Units
-        _wiring: dict[str, Any]
-
     def __init__(
         self,
-        pwm: "Any" = (2, 3),
-        encoder: "tuple[Any, Any]" = (6, 7),
+        pwm: "Unchecked" = (2, 3),
+        encoder: "tuple[Unchecked, Unchecked]" = (6, 7),
         counts_per_rev: float = 1200,
         max_rpm: float = 250,
         rate: "int | None" = None,
         *,
-        direction: "Any" = None,
-        enable: "Any" = None,
+        direction: "Unchecked" = None,
+        enable: "Unchecked" = None,
         decay: "str | None" = None,
         pwm_hz: int = 20000,
         invert_encoder: bool = False,
         invert_motor: bool = False,
         watchdog: bool = True,
-        **options: "Any",
+        **options: "Unchecked",
     ) -> None:
-        self._given = options
-        self._origin = 0  # the count at zero degrees
-        self._mover: Any = None
-        wiring = {
+        keywords = {
             "pwm": pwm,
             "encoder": encoder,
+            "counts_per_rev": counts_per_rev,
+            "max_rpm": max_rpm,
             "direction": direction,
             "enable": enable,
             "decay": decay,
@@ -59,20 +52,30 @@ class Motor:
             "invert_motor": invert_motor,
             "watchdog": watchdog,
         }
-        borrowed = absent(
-            "assembly", "wiring", "pins", "settings", "storage", "control.pid_options"
-        )
-        load("assembly").build(self, wiring, counts_per_rev, max_rpm)
-        drop(borrowed)
+        shared = board.current()
+        wiring = Wiring(shared.chip, keywords, [axis.wiring for axis in shared.axes])
+        units = Units(counts_per_rev, max_rpm, round(1e6 / wiring.rate))
+        self._axis = axis = Axis(shared, wiring, units, Settings(units, options))
+        self._mover: Mover | None = None
+        if options.get("limits"):
+            self._moves()
+        if _exists(shared.chip.SETTINGS_FILE):
+            tidy_heap()
+            from motorloop.config import storage
+
+            storage.load(axis, self._change)
+        axis.note_watchdog()
 
     def speed(self, rpm: float) -> None:
         """Hold a speed, in rpm of the output shaft."""
-        self._command(self._speed_edits(rpm))
+        axis = self._axis
+        if not adjust_speed(axis.handle, axis.units.speed(rpm)):
+            (self._mover or axis).order_speed(rpm)
+            axis.start()
 
     def duty(self, duty: float) -> None:
         """Drive in open loop, from -1 to 1."""
-        most = self._settings["max_duty"]
-        self._command(self._axis.duty_edits(number("duty", duty, -most, most) * FULL_DUTY))
+        self._axis.duty(duty)
 
     def move_to(
         self,
@@ -84,8 +87,8 @@ class Motor:
         then: str = "hold",
     ) -> None:
         """Move to a position, and `then` "hold", "brake" or "coast"."""
-        servo = self._servo()
-        servo.move(servo.at(degrees), wait, then, servo.pace(rpm, acceleration))
+        mover = self._mover or self._moves()
+        mover.move(self._axis.units.place(degrees), mover.pace(rpm, acceleration), wait, then)
 
     def move_by(
         self,
@@ -97,185 +100,186 @@ class Motor:
         then: str = "hold",
     ) -> None:
         """Move on from the last move's target, or from here if the last command was no move."""
-        servo = self._servo()
-        servo.move(servo.by(degrees), wait, then, servo.pace(rpm, acceleration))
+        mover = self._mover or self._moves()
+        mover.move(mover.by(degrees), mover.pace(rpm, acceleration), wait, then)
 
     def hold(self) -> None:
         """Hold the present position."""
-        self._servo().hold()
+        mover = self._moves()
+        mover.move(mover.here(), mover.pace(), False, "hold")
 
     def until_done(self) -> "Awaitable[None]":
         """`await` this for the end of a move."""
-        return load("servo").until_done([self._servo()])
+        movers = [self._moves()]
+        from motorloop.motion.mover import until_done
+
+        return until_done(movers)
 
     def zero(self) -> None:
         """Call the present position zero degrees."""
-        self._servo().zero()
+        self._moves().zero(self._axis.counts())
 
     def home(
         self,
         rpm: "float | None" = None,
         *,
         duty: "float | None" = None,
-        switch: "Any" = None,
+        switch: "Unchecked" = None,
         timeout: float = 10,
     ) -> None:
         """Turn at a limited duty until a switch closes or the shaft meets a stop. Zero there."""
-        load("homing").run(self, rpm, duty, switch, timeout)
+        tidy_heap()
+        from motorloop.motion import homing
+
+        homing.run(self._moves(), rpm, duty, switch, timeout)
 
     def stop(self) -> None:
         """Switch the bridge off. The motor coasts."""
-        self._release(axis.OFF)
+        self._axis.stop()
 
     def brake(self) -> None:
         """Short the winding, which stops the motor quickly but does not hold it."""
-        self._release(axis.BRAKE)
+        self._axis.brake()
 
     def gains(self, **gains: float) -> None:
         """Set the gains given, together. With none, show them."""
         if gains:
-            self._set(gains)
+            self._change(gains)
         else:
-            load("console.status").gains(self)
+            tidy_heap()
+            from motorloop.console import status
+
+            status.gains(self._axis)
 
     def spline(self, on: "bool | None" = None) -> "bool | None":
         """Use the spline error, or the linear one. With no argument, say which is in use."""
         if on is None:
-            return self._settings["spline"]
-        self._set({"spline": on})
+            return self._axis.settings.values["spline"]
+        self._change({"spline": on})
         return None
 
     def step(
         self, rpm: "float | None" = None, seconds: float = 1.0, *, degrees: "float | None" = None
     ) -> None:
         """Step to a speed, or move by `degrees`, and print a plot and figures."""
-        load("console.step_test").run(self, rpm, seconds, degrees)
+        tidy_heap()
+        from motorloop.console import step_test
+
+        step_test.run(self._moves(), rpm, seconds, degrees)
 
     def stream(self, rate: float = 20, seconds: "float | None" = None) -> None:
         """Print lines for a serial plotter. Ctrl-C ends them and stops the motor."""
-        load("console.stream").run(self, rate, seconds)
+        tidy_heap()
+        from motorloop.console import stream
+
+        stream.run(self._axis, rate, seconds)
 
     def status(self) -> None:
-        load("console.status").status(self)
+        tidy_heap()
+        from motorloop.console import status
+
+        status.show(self._axis)
 
     def help(self) -> None:
-        load("console.manual").show()
+        tidy_heap()
+        from motorloop.console import manual
+
+        manual.show()
 
     def check(self) -> None:
         """Turn the shaft gently, and report on the wiring and on `max_rpm`."""
-        load("console.check").run(self)
+        tidy_heap()
+        from motorloop.console import check
+
+        check.run(self._axis)
 
     def autotune(self, calm: float = 0.5) -> None:
         """Measure the motor and set its gains. `calm` runs from 0, the quickest, to 1."""
-        load("console.autotune").run(self, calm)
+        tidy_heap()
+        from motorloop.console import autotune
+
+        autotune.run(self._axis, calm)
 
     def clear(self) -> None:
         """Allow motion again after a fault. The motor stays off."""
-        if self.fault and self in self._board.motors:
-            load("faults").clear(self)
+        self._axis.clear()
 
     def save(self) -> None:
         """Keep the settings for the next start. Writing flash stalls the loop, so motors stop."""
-        load("storage").save(self)
+        tidy_heap()
+        from motorloop.config import storage
+
+        storage.save(self._axis)
 
     def defaults(self) -> None:
         """Go back to the settings that the constructor gave. `save()` makes that last."""
-        self._set(load("settings").base(self))
+        self._change(self._axis.settings.base())
 
     def close(self) -> None:
         """Stop the motor, and give up its pins and its place on the timer."""
-        if self in self._board.motors:
-            self.stop()
-            self._board.remove(self)
-            self._axis.bridge.close()
-            self._axis.encoder.close()
-            self._axis.state[axis.MEASURED] = 0
+        self._axis.close()
 
     @property
     def done(self) -> bool:
         """Whether no move is under way. Raises if the move has failed."""
-        return self._servo().done()
+        return self._moves().done()
 
     @property
     def fault(self) -> "str | None":
-        return load("faults").name(self) if self._axis.state[axis.FAULT] > axis.TIMED_OUT else None
+        return self._axis.fault()
 
     @property
     def rpm(self) -> float:
-        return self._axis.state[axis.MEASURED] / self._units.per_rpm
+        return self._axis.rpm()
 
     @property
     def counts(self) -> int:
-        return self._axis.counts() - self._origin
+        return self._axis.counts() - self._axis.units.origin
 
     @property
     def degrees(self) -> float:
-        return self.counts * 360 / self._units.counts_per_rev
+        return self._axis.degrees()
 
-    def _ready(self) -> None:
-        if self not in self._board.motors:
-            raise MotorError("this Motor is closed, or a new one has taken its pins")
-        if self.fault:
-            raise MotorError(load("faults").explain(self))
-
-    def _command(self, edits: "list[Edit]") -> None:
-        self._ready()
-        self._board.drive(edits)
-        self._end_move()
-
-    def _release(self, mode: int) -> None:
-        if self in self._board.motors:
-            self._axis.release(mode)
-            self._end_move()
-            self._board.rest_if_idle()
-
-    def _end_move(self) -> None:
-        if self._mover:
-            self._mover.end_move()
-
-    def _servo(self) -> "Any":
+    def _moves(self) -> "Mover":
         if not self._mover:
-            self._mover = load("servo").Servo(self)
-            self._set({})
+            tidy_heap()
+            from motorloop.motion.mover import Mover
+
+            self._mover = Mover(self._axis)
         return self._mover
 
-    def _wait(self, milliseconds: int) -> None:
-        """For blocking commands: sleep, keep the timeout at bay, and raise on a fault."""
-        while True:
-            self._axis.keep_alive()
-            self._ready()
-            if milliseconds <= 0:
-                return
-            self._board.chip.sleep_ms(min(5, milliseconds))
-            milliseconds -= 5
+    def _change(self, changes: "Values") -> None:
+        if changes.get("limits"):
+            self._moves()
+        self._axis.change(changes)
 
-    def _speed_edits(self, rpm: float) -> "list[Edit]":
-        units = self._units
-        number("rpm", rpm, -units.max_rpm, units.max_rpm)
-        if self._settings["limits"]:
-            return self._mover.cruise_edits(rpm)
-        return self._axis.speed_edits(rpm * units.per_rpm)
-
-    def _set(self, changes: "dict[str, Any]") -> None:
-        load("settings").change(self, changes)
-
-    def __getattr__(self, name: str) -> "Any":
+    def __getattr__(self, name: str) -> "Unchecked":
         if name[0] != "_":
-            if name in self._settings:
-                return self._settings[name]
-            if name in ("counts_per_rev", "max_rpm"):
-                return getattr(self._units, name)
-            if name in self._wiring and name not in ("pins", "pwm_pins", "inputs", "enables"):
-                return self._wiring[name]
+            axis = self._axis
+            if name in axis.settings.values:
+                return axis.settings.values[name]
+            if name in axis.wiring.keywords:
+                return axis.wiring.keywords[name]
         raise AttributeError(f"a Motor has no {name}; see motor.help()")
 
-    def __setattr__(self, name: str, value: "Any") -> None:
+    def __setattr__(self, name: str, value: "Unchecked") -> None:
         if name[0] == "_":
             object.__setattr__(self, name, value)
-        elif name in self._settings and name != "spline":
-            self._set({name: value})
+        elif name in self._axis.settings.values and name != "spline":
+            self._change({name: value})
         else:
-            raise AttributeError(load("console.manual").cannot_assign(self, name, value))
+            from motorloop.console import manual
+
+            raise AttributeError(manual.cannot_assign(Motor, self._axis, name, value))
 
     def __repr__(self) -> str:
-        return load("console.status").describe(self)
+        from motorloop.console import status
+
+        return status.describe(self._axis.wiring.keywords)
+
+
+def _exists(path: str) -> bool:
+    try:
+        return bool(os.stat(path))
+    except OSError:
+        return False

@@ -21,7 +21,7 @@ def test_pid_alone_loads_no_motor_or_hardware_code():
     code = "import sys; from motorloop import PID; PID(1); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=LIBRARY.parent, text=True)
     ours = [name for name in loaded.split() if name.startswith("motorloop.")]
-    assert ours and all(name.startswith("motorloop.control") for name in ours)
+    assert ours and all(name.startswith(("motorloop.control", "motorloop.pid")) for name in ours)
 
 
 def test_terms_add_up_to_the_output():

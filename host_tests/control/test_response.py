@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from motorloop.control.response import figures
+from motorloop.console.response import figures
 
 TIMES_S = np.linspace(0, 1, 1001)
 

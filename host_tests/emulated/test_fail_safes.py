@@ -71,8 +71,8 @@ def test_a_hang_is_ended_by_the_watchdog_and_explained_afterwards(pico_tree):
 def test_a_dead_timer_and_a_raising_tick_are_named_faults(by_hand):
     board, hookup = by_hand()
     sabotage = {
-        "timer": "motor._board.ticker._timer.deinit()",
-        "tick": "motor._axis._later[0] = None, None, None; motor._axis.state[9] = 1",
+        "timer": "motor._axis.board.ticker._timer.deinit()",
+        "tick": "motor._axis.record(True); motor._axis.start()",
     }
     for fault, code in sabotage.items():
         board.exec("motor.duty(0.6)")
@@ -85,7 +85,7 @@ def test_a_dead_timer_and_a_raising_tick_are_named_faults(by_hand):
         board.send(b"\x02")
         board.await_restart()
         assert board.eval("motor.fault") == fault and not watchdog_armed(board)
-        board.exec("motor._axis.end_recording(); motor.clear()")
+        board.exec("motor._axis.record(None); motor.clear()")
     board.exec("motor.speed(-60)")
     board.run(0.4)
     assert hookup.plant.rpm == pytest.approx(-60, abs=3)
@@ -121,11 +121,12 @@ def test_ctrl_c_stops_a_blocking_command_and_never_kills_the_tick(by_hand):
 def test_a_tick_longer_than_its_period_faults_and_leaves_the_repl_usable(by_hand):
     board, _ = by_hand()
     board.exec("""
-def slow(_): spin(1200)
+class Slow:
+    def record(self): spin(1200)
 motor.speed(100)
 time.sleep_ms(3)
 """)
-    board.start("motor._command(motor._axis.record_edits(slow, b''))")
+    board.start("motor._axis.record(Slow()); motor._axis.start()")
     assert seconds_to_off(board) < 0.5
     board.finish()
     assert "fault     overrun" in board.type("motor.status()")
@@ -146,7 +147,7 @@ def test_a_late_tick_is_counted_and_makes_no_spike(by_hand):
 def test_motors_can_be_made_again_and_again(by_hand):
     board, hookup = by_hand()
     board.exec("""
-from motorloop.hardware import rp2_chip
+from motorloop.hardware.rp2 import chip as rp2_chip
 motor.close()
 live, start = set(), rp2_chip.start_timer
 class Counted:

@@ -40,7 +40,11 @@ def test_selftest_reports_and_never_drives_a_pin(library, against):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["deploy", "--board", "esp32"], "architecture is armv6m"), (["selftest"], "deploy` first")],
+    [
+        (["deploy", "--board", "esp32"], "architecture is armv6m"),
+        (["deploy", "--board", "xrp-beta"], "has no pin 'MOTOR_L_IN_2'"),
+        (["selftest"], "deploy` first"),
+    ],
 )
 def test_the_wrong_board_is_left_untouched(against, arguments, message):
     board = EmulatedBoard()

@@ -20,7 +20,7 @@ for options in (
         size = 700 if sample % 25 == 24 else 40
         setpoint = sample // 30 * 300001 - 500000
         outputs.append(pid.step(setpoint, (noise - 32768) * size, 50 - sample))
-    print(outputs, list(pid._state))
+    print(outputs, list(pid._controller.state))
 """
 
 
@@ -49,7 +49,7 @@ class Halved(PID):
 plain = PID(1)
 """)
     assert bare.eval("Halved(1).update(4, 0)") == pytest.approx(2, abs=0.001)
-    assert bare.eval("plain.step is plain._kernel")
+    assert bare.eval("plain.step is plain._controller.step")
 
 
 def test_step_outlives_its_pid(bare):

@@ -49,7 +49,7 @@ def test_the_xrps_build_agrees_with_the_hosts_names_and_its_led_is_refused():
     board.exec(
         "from motorloop import Motor\n"
         "import motorloop.hardware as hardware\n"
-        "from motorloop.pins import pin_number\n"
+        "from motorloop.config.pins import pin_number\n"
         "chip = hardware.find_chip()"
     )
     names = pin_names._XRP_NAMES["rp2350"]

@@ -69,14 +69,14 @@ def test_the_kernels_give_the_same_integers_as_on_cpython(rp2350):
 def test_the_timer_ticks_each_millisecond(rp2350):
     add_motor(rp2350)
     rp2350.exec("import uctypes; motor.speed(100)")
-    last_tick_address = rp2350.eval("uctypes.addressof(motor._board.ticker.state)")
+    last_tick_address = rp2350.eval("uctypes.addressof(motor._axis.board.ticker.clock)")
     ticks_us = set()
     rp2350.every(0.0004, lambda: ticks_us.add(rp2350.word(last_tick_address)))
     rp2350.exec("for _ in range(1000): sum(range(9))")
     rp2350.run(0.1)
     assert len(ticks_us) > 100
     assert np.diff(sorted(ticks_us)) == pytest.approx(1000, abs=20)
-    assert rp2350.eval("motor._board.ticker.timing()[0]") == 0  # overruns
+    assert rp2350.eval("motor._axis.board.ticker.timing()[0]") == 0  # overruns
 
 
 def test_holds_speed_under_load_and_counts_exactly(rp2350):

@@ -31,14 +31,16 @@ def test_a_crawl(by_hand):
 def test_fractions_of_a_count_add_up_in_single_precision_far_from_zero(by_hand):
     board, hookup = by_hand(**POLOLU["25D"])
     board.exec("""
-motor._axis.state[6], motor._axis.state[3] = 127, 2**24 - 10  # just short of 2^31 counts
+from motorloop.loop.signals import COUNTS_HIGH, COUNTS_LOW
+words = motor._axis.signals
+words[COUNTS_HIGH], words[COUNTS_LOW] = 127, 2**24 - 10  # just short of 2^31 counts
 start = motor.counts
 for _ in range(99):
     motor.move_by(0.04, wait=False)
 motor.move_by(0.04)
 """)
     assert abs(hookup.plant.counts - 25) <= 1
-    moved = board.eval("motor._mover.goal - (start << 32)") / 2**32
+    moved = sum(board.eval("(motor._mover._last[0][0] - start, motor._mover._last[0][1])"))
     assert moved == pytest.approx(4 * 2248.86 / 360, rel=2e-7)
 
 

@@ -24,13 +24,14 @@ def test_holds_speed_under_load_and_counts_exactly(by_hand):
 def test_a_tick_allocates_nothing(by_hand):
     board, _ = by_hand(spline=True, stall_time=5, kd=1e-5, acceleration=5000)
     board.exec("""
-from motorloop import axis
-from motorloop.control import recorder
-motor._axis.state[6] = 100  # a position past 2^30
+from motorloop.loop import signals, tick
+from motorloop.loop.recorder import Recorder
+axis = motor._axis
+axis.signals[signals.COUNTS_HIGH] = 100  # a position past 2^30
+parts, recorder = axis.pipeline.parts, Recorder(axis.signals, axis.units, 100, 1)
+axis.record(recorder)
 motor.speed(250)
-parts, recording = motor._axis.parts, recorder.create(motor._axis.state, 100, 1)
-motor._command(motor._axis.record_edits(recorder.record, recording))
-def ticks(tick=axis.tick):
+def ticks(tick=tick.tick):
     before = machine.disable_irq()
     micropython.heap_lock()
     try:
@@ -41,10 +42,7 @@ def ticks(tick=axis.tick):
         machine.enable_irq(before)
 ticks()
 """)
-    assert board.eval("(recorder.full(recording), motor._axis.state[axis.APPLIED])") == (
-        True,
-        2**15,
-    )
+    assert board.eval("(recorder.full(), axis.signals[signals.APPLIED])") == (True, 2**15)
 
 
 def test_step_plots_at_the_prompt(by_hand):
@@ -74,7 +72,7 @@ def test_commands_loaded_amid_garbage_leave_the_free_heap_whole(bare):
 
 def test_streaming_delays_no_tick_and_ctrl_c_ends_it(by_hand):
     board, _ = by_hand()
-    board.exec("motor.speed(100); time.sleep_ms(2); motor._board.ticker.state[5] = 0")
+    board.exec("motor.speed(100); time.sleep_ms(2); motor._axis.board.ticker.start(1000)")
     board.start("motor.stream(200)")
     board.run(0.2)
     board.send(b"\x03")

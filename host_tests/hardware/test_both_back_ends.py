@@ -61,7 +61,8 @@ def test_a_blocked_shaft_and_a_dead_timer_end_with_the_bridge_off(make):
     assert board.eval("motor.fault") == "stall" and board.level(4) == board.level(5) == 0
     hookup.plant.blocked = False
     board.exec(
-        "motor.clear(); motor.duty(0.6); time.sleep_ms(60); motor._board.ticker._timer.deinit()"
+        "motor.clear(); motor.duty(0.6); time.sleep_ms(60); "
+        "motor._axis.board.ticker._timer.deinit()"
     )
     board.run(0.25)
     assert board.eval("motor.fault") == "timer" and board.level(4) == board.level(5) == 0

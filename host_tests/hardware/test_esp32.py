@@ -184,7 +184,7 @@ def test_the_loop_meets_a_load_while_a_socket_blocks(esp32, rate):
     esp32.block(1.5)
     assert plant.rpm == pytest.approx(100, rel=0.01)
     assert motor.fault is None and esp32.reset_cause == 1
-    overruns, _, longest_period_us = motor._board.ticker.timing()
+    overruns, _, longest_period_us = motor._axis.board.ticker.timing()
     assert overruns <= 1 and longest_period_us <= 14_000
 
 
@@ -245,7 +245,8 @@ def test_no_memory_for_the_thread_is_a_clear_error_that_takes_nothing(esp32):
 ON_AN_RP2040 = """
 import machine
 from motorloop import Motor
-from motorloop.hardware import esp32_timers, rp2_chip
+from motorloop.hardware.esp32 import timers as esp32_timers
+from motorloop.hardware.rp2 import chip as rp2_chip
 class NoThread:
     stack_size = start_new_thread = lambda *_: 1
     get_ident = int
@@ -263,7 +264,7 @@ def test_the_timers_viper_runs_on_real_micropython_and_allocates_nothing(bare):
     bare.exec(ON_AN_RP2040 + f"motor = Motor(**{PICO}, rate=250); motor.speed(100)")
     bare.run(0.6)  # over twice the watchdog's timeout
     assert hookup.plant.rpm == pytest.approx(100, rel=0.03)
-    bare.exec("motor._board.ticker.stop()")
+    bare.exec("motor._axis.board.ticker.stop()")
     bare.run(0.3)
     assert bare.eval("motor.fault") == "timer" and not any(map(bare.level, hookup.bridge_pins))
     assert bare.eval("timers._check.callback") is False

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from motorloop import Motor
-from motorloop.hardware.rp2_pins import pio_bases, pwm_channel
+from motorloop.hardware.rp2.rules import pio_bases, pwm_channel
 from motorloop_tools.sim.bench import hookup_for
 from motorloop_tools.sim.board import Board
 from support.bench import PICO

@@ -32,7 +32,7 @@ def test_it_prints_the_model_and_true_predictions_and_does_not_save(bench, capsy
     motor = rig.motor
     assert f"kp={motor.kp:.4g}" in printed
     assert margin_deg == pytest.approx(
-        sweep["margin_deg"](rig.plant, motor._units, motor.kp, motor.ki), abs=3
+        sweep["margin_deg"](rig.plant, motor._axis.units, motor.kp, motor.ki), abs=3
     )
     rig.plant.load, rig.plant.rpm = 0, 0
     motor.speed(100)
@@ -92,10 +92,10 @@ def test_it_keeps_to_the_duty_limit_and_the_soft_limits(bench, limits, top_rpm, 
 def test_a_refusal_names_the_cause_and_keeps_the_gains(bench, part, name, value, message):
     rig = bench()
     setattr(getattr(rig, part), name, value)
-    before = dict(rig.motor._settings)
+    before = dict(rig.motor._axis.settings.values)
     with pytest.raises(MotorError, match=f"old gains stay: .*({message})"):
         rig.motor.autotune()
-    assert rig.motor._settings == before and rig.off
+    assert rig.motor._axis.settings.values == before and rig.off
 
 
 def test_a_load_that_lurches_is_a_poor_fit(bench):

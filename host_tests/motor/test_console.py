@@ -3,7 +3,7 @@ import re
 import pytest
 
 from motorloop import Motor, MotorError
-from motorloop.control import recorder
+from motorloop.loop import stage
 
 
 def test_step_prints_a_plot_and_figures_that_match_the_shaft(bench, capsys):
@@ -31,13 +31,13 @@ def test_step_copes_with_other_sizes(bench, capsys, rpm):
     assert "steady error" in capsys.readouterr().out
 
 
-def heap_with_gaps_of(words, monkeypatch, create=recorder.create):
-    def cramped(signals, rows, every_ticks):
-        if rows * recorder.ROW_WORDS > words:
+def heap_with_gaps_of(words, monkeypatch, make=stage.block):
+    def cramped(size):
+        if size > words:
             raise MemoryError
-        return create(signals, rows, every_ticks)
+        return make(size)
 
-    monkeypatch.setattr(recorder, "create", cramped)
+    monkeypatch.setattr(stage, "block", cramped)
 
 
 def test_step_takes_fewer_samples_when_memory_is_short(bench, capsys, monkeypatch):
@@ -106,11 +106,11 @@ def test_a_slip_in_assignment_raises_with_a_hint(bench, name, hint):
 def test_a_bad_value_is_refused_with_the_range_and_changes_nothing(bench, command, value):
     rig = bench()
     rig.motor.speed(50)
-    before = dict(rig.motor._settings)
+    before = dict(rig.motor._axis.settings.values)
     with pytest.raises(ValueError, match="must be a number from .* to "):
         exec(command, {"motor": rig.motor, "value": value})
     rig.run(0.5)
-    assert rig.motor._settings == before and rig.plant.rpm == pytest.approx(50, abs=2)
+    assert rig.motor._axis.settings.values == before and rig.plant.rpm == pytest.approx(50, abs=2)
 
 
 @pytest.mark.parametrize(

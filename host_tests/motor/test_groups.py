@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from motorloop import Group, Motor
+from motorloop.loop.signals import RAMP
 
 WIRINGS = [{"pwm": (4 + 2 * i, 5 + 2 * i), "encoder": (14 + 2 * i, 15 + 2 * i)} for i in range(4)]
 
@@ -42,7 +43,7 @@ def test_a_group_starts_on_one_tick_and_ends_together(int32, bench, degrees):
     group = Group(*(rig.motor for rig in rigs))
     group.move_by(*degrees, wait=False)
     moving = [rig for rig, each in zip(rigs, degrees, strict=True) if each]
-    speeds = rigs[0].trace(1.5, lambda: [rig.motor._axis.shaper[1] for rig in moving])
+    speeds = rigs[0].trace(1.5, lambda: [rig.motor._axis.signals[RAMP] for rig in moving])
     first, last = np.array([np.flatnonzero(column)[[0, -1]] for column in speeds.T]).T
     assert np.ptp(first) == 0 and np.ptp(last) <= 4
     assert group.done

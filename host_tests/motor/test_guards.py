@@ -132,9 +132,10 @@ def test_a_fault_latches_and_clear_leaves_no_trace(int32, bench):
 def test_a_command_that_races_a_fault_does_not_restart_the_motor(bench):
     rig = bench({"blocked": True})
     rig.motor.speed(100)
-    edits = rig.motor._speed_edits(50)
+    rig.motor._axis.order_speed(50)
     rig.run(0.5)
-    rig.motor._board.drive(edits)
+    with pytest.raises(MotorError, match="stall"):
+        rig.motor._axis.start()
     assert rig.trace(0.05, lambda: rig.off).all()
 
 

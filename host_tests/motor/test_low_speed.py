@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from motorloop import axis
-from motorloop.control import speed
-from motorloop.control.blocks import block
-from motorloop.control.units import Units
+from motorloop.control.compat import block
+from motorloop.loop import estimator, signals
+from motorloop.loop.units import Units
 from motorloop_tools.sim.plant import Plant
 from support.bench import POLOLU
 
@@ -15,12 +14,12 @@ every_motor = pytest.mark.parametrize("model", POLOLU)
 
 def observer(counts, model):
     units = Units(POLOLU[model]["counts_per_rev"], POLOLU[model]["max_rpm"], 1000)
-    signals, estimates = block(axis._WORDS), []
-    signals[axis._TICKS] = 1
-    state = speed.create(signals, units)
-    for signals[axis._MOVED] in np.diff(counts, prepend=counts[0]).tolist():
-        speed.estimate(state)
-        estimates.append(signals[axis.MEASURED])
+    words, estimates = block(signals.SIGNAL_WORDS), []
+    words[signals.TICKS] = 1
+    stage = estimator.Estimator(words, units)
+    for words[signals.MOVED] in np.diff(counts, prepend=counts[0]).tolist():
+        estimator.estimate(stage.block)
+        estimates.append(words[signals.MEASURED])
     return np.array(estimates) / units.per_count
 
 

@@ -4,8 +4,8 @@ import random
 import numpy as np
 import pytest
 
-from motorloop import Motor, MotorError, axis
-from motorloop.control import trajectory
+from motorloop import Motor, MotorError
+from motorloop.loop import profile, signals
 from motorloop_tools.sim.board import Board
 from support.bench import POLOLU, Bench
 
@@ -143,8 +143,8 @@ def test_moves_are_alike_far_from_zero(int32, start):
     def move_from(counts):
         with Board() as board:
             rig = Bench(board)
-            state = rig.motor._axis.state
-            state[axis._COUNTS_HIGH], state[axis.COUNTS_LOW] = divmod(counts, 2**24)
+            state = rig.motor._axis.signals
+            state[signals.COUNTS_HIGH], state[signals.COUNTS_LOW] = divmod(counts, 2**24)
             with rig.watching(lambda: rig.duty) as duties:
                 rig.motor.move_by(90)
             return duties, rig.motor.counts - counts
@@ -162,25 +162,23 @@ def test_no_profile_overflows_or_passes_its_goal(int32, seed):
     counts_per_rev = min(1e6, max(1, top_counts_per_tick * rate * 60 / max_rpm))
     with Board():
         motor = Motor(counts_per_rev=counts_per_rev, max_rpm=max_rpm, rate=rate)
-        per_count = motor._units.per_count
+        per_count = motor._axis.units.per_count
         goal = draw.choice([-1, 1]) * draw.choice([3, 10**3, 10**6, 10**10])
         acceleration = max_rpm * 10 ** draw.uniform(-1.6, 3)
         motor.move_by(
             goal * 360 / counts_per_rev / 10 ** (abs(goal) > 1e9), False, acceleration=acceleration
         )
-        goal = (motor._mover.goal + 2**31) >> 32
-        path, state, shaper = motor._mover._path, motor._axis.state, motor._axis.shaper
+        goal, state = motor._mover._last[0][0], motor._axis.signals
         counts = moved = 0
         for _ in range(1500):
-            state[axis._MOVED], state[axis._TICKS] = moved, 1
-            trajectory.steer(path)
-            state[axis.MEASURED] = shaper[trajectory._RAMP] >> 6
-            moved = round(path[trajectory._LEAD] / per_count)
+            state[signals.MOVED], state[signals.TICKS] = moved, 1
+            profile.plan(motor._axis.pipeline.profile.block)
+            moved = round(state[signals.LEAD] / per_count)
             counts += moved
-            state[axis._COUNTS_HIGH], state[axis.COUNTS_LOW] = divmod(counts, 2**24)
+            state[signals.COUNTS_HIGH], state[signals.COUNTS_LOW] = divmod(counts, 2**24)
             assert 0 <= counts / goal <= 1
-            assert abs(state[axis.MEASURED]) <= 0.71 * max_rpm * motor._units.per_rpm
-        assert state[axis.MEASURED] or counts == goal
+            assert abs(state[signals.RAMP] >> 6) <= 0.71 * max_rpm * motor._axis.units.per_rpm
+        assert state[signals.RAMP] >> 6 or counts == goal
 
 
 def test_zero_moves_the_origin_and_not_the_shaft(bench):

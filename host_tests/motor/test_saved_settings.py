@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from motorloop import Motor, MotorError, storage
+from motorloop import Motor, MotorError
+from motorloop.config import storage
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -24,20 +25,22 @@ def saved(keywords=None, **settings):
 
 
 def test_settings_come_back_and_defaults_undoes_them(file, capsys):
-    before = Motor()._settings
-    tuned = saved(kp=0.01, spline=True, acceleration=500, stall_time=1, timeout=3)._settings
+    before = Motor()._axis.settings.values
+    tuned = saved(
+        kp=0.01, spline=True, acceleration=500, stall_time=1, timeout=3
+    )._axis.settings.values
     motor = Motor()
-    assert motor._settings == tuned != before and capsys.readouterr().out == ""
+    assert motor._axis.settings.values == tuned != before and capsys.readouterr().out == ""
     motor.defaults()
-    assert motor._settings == before
+    assert motor._axis.settings.values == before
     motor.save()
-    assert Motor()._settings == before
+    assert Motor()._axis.settings.values == before
 
 
 def test_the_format_1_sample_opens_whole(file):
     shutil.copy(FIXTURES / "settings-format-1.json", file)
     (entry,) = json.loads(file.read_text())["motors"]
-    assert Motor()._settings.items() >= entry["settings"].items()
+    assert Motor()._axis.settings.values.items() >= entry["settings"].items()
 
 
 def test_there_is_a_sample_of_the_present_format(file):

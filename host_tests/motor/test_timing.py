@@ -7,7 +7,8 @@ import traceback
 
 import pytest
 
-from motorloop import Motor, MotorError, axis
+from motorloop import Motor, MotorError
+from motorloop.loop import signals
 from motorloop_tools.sim.board import Board
 from support.bench import Bench
 
@@ -104,8 +105,8 @@ def run_from(counts=0, now_us=0, rpm=200):
     with Board() as board:
         board.now_us = now_us
         rig = Bench(board)
-        state = rig.motor._axis.state
-        state[axis._COUNTS_HIGH], state[axis.COUNTS_LOW] = divmod(counts, 2**24)
+        state = rig.motor._axis.signals
+        state[signals.COUNTS_HIGH], state[signals.COUNTS_LOW] = divmod(counts, 2**24)
         rig.motor.speed(rpm)
         return rig.trace(0.2, lambda: (rig.motor.counts - counts, rig.duty)).tolist()
 

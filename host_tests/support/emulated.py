@@ -38,8 +38,8 @@ def spare_boards():
 
 CLOSE_ALL = """
 import sys
-if "motorloop.board" in sys.modules:
-    for each in sys.modules["motorloop.board"].current().motors[:]: each.close()
+if "motorloop.loop.board" in sys.modules:
+    for each in sys.modules["motorloop.loop.board"].current().axes: each.close()
 for name in list(globals()):
     if name[:2] != "__" and name != "name": del globals()[name]
 import gc; gc.collect()

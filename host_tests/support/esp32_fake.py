@@ -14,8 +14,9 @@ from collections import deque
 
 import pytest
 
-from motorloop import board as firmware_board
-from motorloop import hardware
+from motorloop.hardware import chips
+from motorloop.hardware import esp32 as esp32_folder
+from motorloop.loop import board as firmware_board
 
 CHIPS = {
     "esp32": {
@@ -273,9 +274,10 @@ class FakeESP32:
         self.ledc, self.timers, self.counters, self.unsaved_disks = {}, {}, {}, []
         self.queue = deque()
         self._names = {}
-        hardware.chip = firmware_board._current = None
-        for name in [name for name in sys.modules if name.startswith("motorloop.hardware.esp32_")]:
-            del sys.modules[name]
+        firmware_board.present = None
+        for name in ("chip", "encoder", "timers", "watchdog"):
+            sys.modules.pop(f"{esp32_folder.__name__}.{name}", None)
+            vars(esp32_folder).pop(name, None)
 
     @contextlib.contextmanager
     def installed(self):
@@ -301,7 +303,7 @@ class FakeESP32:
             patch.setitem(sys.modules, "esp32", types.SimpleNamespace(PCNT=PCNT))
             patch.setitem(sys.modules, "vfs", types.SimpleNamespace(VfsLfs2=VfsLfs2))
             patch.setattr(sys.implementation, "_machine", self.chip["name"], raising=False)
-            patch.setattr(hardware, "sys", types.SimpleNamespace(platform="esp32"))
+            patch.setattr(chips, "sys", types.SimpleNamespace(platform="esp32"))
             patch.setattr(time, "sleep_ms", self._sleep_ms, raising=False)
             patch.setattr(time, "sleep_us", lambda us: None, raising=False)
             patch.setattr(time, "ticks_us", self._ticks_us, raising=False)
@@ -343,7 +345,7 @@ class FakeESP32:
         self.group_references[group] = (self.group_references[group] + 1) % 256
 
     def exec(self, code):
-        hardware.find_chip().SETTINGS_FILE = str(self._folder / "motorloop.json")
+        chips.find_chip().SETTINGS_FILE = str(self._folder / "motorloop.json")
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec("import time\nfrom motorloop import Motor\n" + code, self._names)
         return printed.getvalue()

@@ -107,21 +107,26 @@ def _strict(function):
 
     def call(*arguments):
         result = inner(*(cast(value) for cast, value in zip(casts, arguments, strict=True)))
-        return int.__int__(_small(result)) if isinstance(result, int) else result
+        is_int = isinstance(result, int) and not isinstance(result, bool)
+        return int.__int__(_small(result)) if is_int else result
 
     return call
+
+
+def _needs_a_chip(module_name):
+    return module_name.startswith("motorloop.hardware.") and module_name.count(".") > 2
 
 
 @contextmanager
 def checked_kernels():
     for module_name, _, _ in _definitions():
-        if ".rp2_" not in module_name and ".esp32_" not in module_name:
+        if not _needs_a_chip(module_name):
             import_module(module_name)  # before the patch, which must not outlive this block
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(micropython, "viper", _strict)  # for the closures that are made from now on
         for module_name, class_name, definition in _definitions():
-            if ".rp2_" in module_name or ".esp32_" in module_name or not _is_kernel(definition):
-                continue  # those need the chip
+            if _needs_a_chip(module_name) or not _is_kernel(definition):
+                continue
             owner = import_module(module_name)
             owner = getattr(owner, class_name) if class_name else owner
             patch.setattr(owner, definition.name, _strict(getattr(owner, definition.name)))

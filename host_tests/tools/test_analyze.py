@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from motorloop import settings
-from motorloop.control.units import Units
+from motorloop.config.settings import Settings
+from motorloop.loop.units import Units
 from motorloop_tools import plots
 from motorloop_tools.analyze import figures
 
@@ -102,7 +102,7 @@ def test_json_is_alone_on_stdout_even_when_no_gains_are_stable(command, tmp_path
 
 def test_a_motor_has_its_default_gains_and_more_margin_at_speed(analyze):
     result = analyze(*MOTOR, *MODEL)
-    defaults = settings.defaults(Units(1200, 250, 1000))
+    defaults = Settings(Units(1200, 250, 1000), {}).values
     assert result["loop"] == "Motor"
     assert result["controller"]["kp"] == defaults["kp"]
     assert result["controller"]["ki"] == defaults["ki"]

@@ -6,8 +6,9 @@ import control
 import numpy as np
 import pytest
 
-from motorloop import PID, settings
-from motorloop.control.units import Units
+from motorloop import PID
+from motorloop.config.settings import Settings
+from motorloop.loop.units import Units
 from motorloop_tools.analyze.loop import Controller, Firmware, Loop, Plant
 from motorloop_tools.analyze.response import predict
 from motorloop_tools.analyze.stability import Spectrum, judge
@@ -51,7 +52,7 @@ def test_the_predicted_step_is_the_fixed_point_pids(controller):
 
 def motor_loop(crawling, delay_s, **changes):
     units = Units(FINE["counts_per_rev"], FINE["max_rpm"], 1000)
-    chosen = {**settings.defaults(units), **changes}
+    chosen = Settings(units, changes).values
     return Loop(
         Plant.first_order(250, 0.05, delay_s),
         Controller(chosen["kp"], chosen["ki"]),

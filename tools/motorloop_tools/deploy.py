@@ -4,7 +4,10 @@ import base64
 import hashlib
 import itertools
 from pathlib import PurePosixPath
+from typing import Any
 
+from motorloop.config.pins import as_pins
+from motorloop.config.wiring import PIN_KEYWORDS
 from motorloop_tools import build, link
 from motorloop_tools.errors import UserError
 from motorloop_tools.profiles import Profile
@@ -12,6 +15,14 @@ from motorloop_tools.profiles import Profile
 _CHUNK_BYTES = 3072
 _DRAFT = ".part"
 
+_HAS_PIN = """\
+import machine
+def has_pin(pin):
+    try:
+        return machine.Pin(pin) is not None
+    except ValueError:
+        return False
+"""
 _HELPERS = """\
 import binascii, hashlib, os
 os.chdir('/')
@@ -54,6 +65,18 @@ def _check_chip(board: link.Link, profile: Profile) -> None:
             f"the board is an {machine}, but {profile.name} is for {profile.chip}; "
             "choose another --board"
         )
+    board.run(_HAS_PIN)
+    for pin in (pin for motor in profile.motors for pin in _pins(motor)):
+        if not board.value(f"has_pin({pin!a})"):
+            raise UserError(
+                f"the board has no pin {pin!r}, which {profile.name} uses; "
+                "choose another --board, or flash MicroPython's build for this one"
+            )
+
+
+def _pins(keywords: dict[str, Any]) -> list[int | str]:
+    pins = (pin for key in PIN_KEYWORDS for pin in as_pins(keywords.get(key)))
+    return [pin if isinstance(pin, str) else int(pin) for pin in pins]
 
 
 def _keep_copy(board: link.Link, name: str, present: dict[str, str | None]) -> None:

@@ -9,8 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from motorloop import Motor, settings, wiring
-from motorloop.control.units import Units
+from motorloop import Motor
+from motorloop.config import settings
+from motorloop.config.pins import as_pins
+from motorloop.config.wiring import PIN_KEYWORDS, Wiring
+from motorloop.loop.units import Units
 from motorloop_tools import paths
 from motorloop_tools.errors import UserError
 from motorloop_tools.sim import pin_names
@@ -78,7 +81,7 @@ def _text(raw: bytes) -> str:
 
 def _keywords() -> list[str]:
     named = [name for name in inspect.signature(Motor).parameters if name != "options"]
-    return named + list(settings.defaults(Units(1200, 250, 1000)))
+    return named + [name for name, _ in settings.table(Units(1200, 250, 1000))]
 
 
 def _motors(keys: dict[str, Any]) -> list[dict[str, Any]]:
@@ -97,19 +100,17 @@ def _motors(keys: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _check(chip: str, motors: list[dict[str, Any]]) -> None:
     """Make each motor, so that the rules are the firmware's own."""
-    made: list[dict[str, Any]] = []
+    made: list[Wiring] = []
     with Board(chip=chip):
         for number, keywords in enumerate(motors, 1):
             try:
                 for key in _REQUIRED:
                     if key not in keywords:
                         raise ValueError(f"{key} is missing; add a line that gives it")
-                wired = Motor(**keywords)._wiring
+                wired = Motor(**keywords)._axis.wiring
                 for earlier, other in enumerate(made, 1):
-                    for pin in wiring.clashes(wired, other):
-                        key = next(
-                            k for k in wiring.PIN_KEYWORDS if pin in wiring.as_pins(wired[k])
-                        )
+                    for pin in wired.clashes(other):
+                        key = next(k for k in PIN_KEYWORDS if pin in as_pins(wired.keywords[k]))
                         raise ValueError(
                             f"{key} pin {pin} is used twice, also by motor {earlier}; move one"
                         )
@@ -123,7 +124,7 @@ def _bridge_pins(motors: list[dict[str, Any]]) -> tuple[int | str, ...]:
         pin if isinstance(pin, str) else int(pin)
         for keywords in motors
         for key in ("enable", "pwm", "direction")
-        for pin in wiring.as_pins(keywords.get(key))
+        for pin in as_pins(keywords.get(key))
     )
     return tuple(dict.fromkeys(pins))
 

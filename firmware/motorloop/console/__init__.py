@@ -1,1 +1,1 @@
-"""Private. Commands for a person at the REPL, loaded only when they are used."""
+"""What a person types at the prompt. Each command loads when it is first used."""

@@ -4,9 +4,7 @@ from motorloop.control.compat import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
-_READINGS = ("rpm", "counts", "degrees", "done", "fault")
+    from motorloop.loop.axis import Axis
 
 
 def show() -> None:
@@ -32,11 +30,11 @@ Assign:  motor.kp  .acceleration (rpm/s)  .max_duty  .limits  .timeout (s)
          and the other settings that status() shows""")
 
 
-def cannot_assign(motor: "Any", name: str, value: object) -> str:
-    if callable(getattr(type(motor), name, None)) and name not in _READINGS:
-        return f"{name} is a command: write motor.{name}({repr(value)})"
-    if name in motor._wiring or name in ("counts_per_rev", "max_rpm"):
+def cannot_assign(kind: type, axis: "Axis", name: str, value: object) -> str:
+    if name in axis.wiring.keywords:
         return f"{name} is fixed: change it in the profile, or in Motor(...)"
-    if name in _READINGS:
-        return f"{name} is only for reading; motor.help() lists the commands"
-    return f"{name} is not a setting; they are {', '.join(sorted(motor._settings))}"
+    if not hasattr(kind, name):
+        return axis.settings.not_a_setting(name)
+    if callable(getattr(kind, name)):
+        return f"{name} is a command: write motor.{name}({repr(value)})"
+    return f"{name} is only for reading; motor.help() lists the commands"

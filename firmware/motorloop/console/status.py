@@ -1,56 +1,58 @@
 """What a motor says about itself."""
 
-import motorloop.axis as axis
+from motorloop.config.settings import table
 from motorloop.control.compat import const
-from motorloop.control.loading import load
-from motorloop.control.units import FULL_DUTY
+from motorloop.loop.faults import TIMED_OUT
+from motorloop.loop.signals import APPLIED, FAULT, FULL_DUTY, MEASURED, MODE, SETPOINT, SPEED
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from motorloop.control.compat import Values
+    from motorloop.loop.axis import Axis
 
 MODES = ("off", "brake", "duty", "speed", "position")
 
 
-def _keywords(motor: "Any", names: str) -> str:
-    values = [(name, getattr(motor, name)) for name in names.split()]
-    return ", ".join(
-        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={repr(value)}"
-        for name, value in values
-    )
+def describe(keywords: "Values") -> str:
+    names = "pwm encoder direction enable counts_per_rev max_rpm rate".split()
+    shown = (f"{name}={keywords[name]}" for name in names if keywords[name] is not None)
+    return f"Motor({', '.join(shown)})"
 
 
-def describe(motor: "Any") -> str:
-    pins = " ".join(name for name in ("direction", "enable") if getattr(motor, name) is not None)
-    return (
-        f"Motor({_keywords(motor, 'pwm encoder ' + pins)}, counts_per_rev={motor.counts_per_rev}, "
-        f"{_keywords(motor, 'max_rpm rate')})"
-    )
+def _keyword(axis: "Axis", name: str) -> str:
+    value = axis.settings.values[name]
+    return f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={repr(value)}"
 
 
-def gains(motor: "Any") -> None:
-    print(_keywords(motor, "kp ki kd kf position_kp"))
+def _topics(axis: "Axis") -> "list[tuple[str, str]]":
+    """Each topic of the settings table, with its settings as keywords."""
+    topics: list[tuple[str, str]] = []
+    for name, setting in table(axis.units):
+        keyword = _keyword(axis, name)
+        if topics and topics[-1][0] == setting.topic:
+            keyword = topics.pop()[1] + ", " + keyword
+        topics.append((setting.topic, keyword))
+    return topics
 
 
-def status(motor: "Any") -> None:
-    state = motor._axis.state[:]
-    per_rpm = motor._units.per_rpm
-    overruns, busy_us, period_us = motor._axis.ticker.timing()
-    aim = (
-        f" (set point {state[axis.SETPOINT] / per_rpm:.1f})" if state[axis.MODE] > axis.DUTY else ""
-    )
-    why = " (no command within the timeout)" if state[axis.FAULT] == axis.TIMED_OUT else ""
-    print(f"mode      {MODES[state[axis.MODE]]}{why}")
-    print(f"fault     {load('faults').explain(motor) if motor.fault else 'none'}")
-    print(f"speed     {state[axis.MEASURED] / per_rpm:.1f} rpm{aim}")
-    print(f"position  {motor.degrees:.1f} degrees, {motor.counts} counts")
-    print(f"duty      {state[axis.APPLIED] / FULL_DUTY:.3f}")
-    print(f"gains     {_keywords(motor, 'kp ki kd kf position_kp')}, spline={motor.spline()}")
-    print(f"model     {_keywords(motor, 'tau delay friction smoothing')}")
-    print(f"limits    {_keywords(motor, 'max_rpm max_duty acceleration')}")
-    print(f"moves     {_keywords(motor, 'move_rpm tolerance limits')}")
-    print(f"guards    {_keywords(motor, 'stall_time stall_duty overspeed_rpm timeout')}")
+def gains(axis: "Axis") -> None:
+    print(", ".join(_keyword(axis, name) for name in ("kp", "ki", "kd", "kf", "position_kp")))
+
+
+def show(axis: "Axis") -> None:
+    signals, units = axis.signals[:], axis.units
+    overruns, busy_us, period_us = axis.board.ticker.timing()
+    aim = f" (set point {signals[SETPOINT] / units.per_rpm:.1f})" if signals[MODE] >= SPEED else ""
+    why = " (no command within the timeout)" if signals[FAULT] == TIMED_OUT else ""
+    print(f"mode      {MODES[signals[MODE]]}{why}")
+    print(f"fault     {axis.refusal() if axis.fault() else 'none'}")
+    print(f"speed     {signals[MEASURED] / units.per_rpm:.1f} rpm{aim}")
+    print(f"position  {axis.degrees():.1f} degrees, {axis.counts() - units.origin} counts")
+    print(f"duty      {signals[APPLIED] / FULL_DUTY:.3f}")
+    for topic, keywords in _topics(axis):
+        fixed = f"max_rpm={units.max_rpm:.4g}, " if topic == "limits" else ""
+        print(f"{topic:9} {fixed}{keywords}")
     print(
-        f"timing    {motor.rate} Hz, {overruns} overruns, "
+        f"timing    {axis.wiring.rate} Hz, {overruns} overruns, "
         f"worst tick {busy_us} us, worst period {period_us} us"
     )

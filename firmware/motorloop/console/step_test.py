@@ -1,65 +1,61 @@
 """The step test."""
 
-import motorloop.axis as axis
-from motorloop.console import capture, text_plot
-from motorloop.control import response, speed
+from motorloop.console import capture, response, text_plot
 from motorloop.control.checks import number
 from motorloop.control.compat import const
+from motorloop.loop.signals import MODE, POSITION
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from motorloop.loop.recorder import Recorder
+    from motorloop.motion.mover import Mover
+    from motorloop.motor import Motor
 
-    from motorloop.control.compat import Block
 
-
-def _record(motor: "Any", rpm: "Any", seconds: float, degrees: "float | None") -> "Block":
+def _record(mover: "Mover", rpm: float, seconds: float, degrees: "float | None") -> "Recorder":
     """Afterwards the motor is off, unless it was holding a position and this was a move."""
-    recording = capture.buffer(motor, number("seconds", seconds, 0.05, 60))
-    if degrees is None:
-        number("rpm", rpm, -motor.max_rpm, motor.max_rpm)
+    axis = mover.axis
+    recorder = capture.recorder_for(axis, number("seconds", seconds, 0.05, 60))
+    if degrees is None:  # the order is given again below; here it is only checked
+        mover.order_speed(rpm)
     else:
-        servo = motor._servo()
-        pace = servo.pace(rpm, None)
-        servo.check(servo.by(degrees), "hold")
-    motor._ready()
+        pace = mover.pace(rpm)
+        mover.order_move(mover.by(degrees), pace, "hold")
+    axis.require_ready()
     keep_holding = False
     try:
-        was_holding = motor._axis.state[axis.MODE] == axis.POSITION
-        if not motor._axis.driven():
-            capture.come_to_rest(motor)
+        was_holding = axis.signals[MODE] == POSITION
+        if not axis.driven():
+            capture.come_to_rest(axis)
         if degrees is None:
-            capture.record(motor, motor._speed_edits(rpm), recording)
+            mover.order_speed(rpm)
         else:
-            goal = servo.here() + servo.by(degrees) - servo.by(0)
-            servo.check(goal, "hold")
-            capture.record(motor, servo.edits(goal, pace), recording)
-            servo.started(goal, pace, "hold")
-            keep_holding = was_holding
+            mover.order_move(axis.units.place(degrees, mover.here()), pace, "hold")
+        capture.record(axis, recorder)
+        mover.started()
+        keep_holding = was_holding and degrees is not None
     finally:
         if not keep_holding:
-            motor.stop()
-    return recording
+            axis.stop()
+    return recorder
 
 
 def _ms(seconds: "float | None") -> str:
     return "not reached" if seconds is None else f"{seconds * 1000:.0f} ms"
 
 
-def _report(
-    motor: "Any", recording: "Block", rpm: "Any", degrees: "float | None", plot: bool
-) -> None:
-    times_s = capture.column(motor, recording, "time_s")
+def _report(recorder: "Recorder", rpm: float, degrees: "float | None", plot: bool) -> None:
+    units, times_s = recorder.units, capture.column(recorder, "time_s")
     if degrees is None:
-        target, unit, values = rpm, "rpm", capture.column(motor, recording, "speed_rpm")
+        target, unit, values = rpm, "rpm", capture.column(recorder, "speed_rpm")
         # Encoder steps ripple the estimate. Over a window, they are worth less than one count.
         row_s = times_s[1] - times_s[0]
-        lag_s = speed.lags_s(motor._units)[abs(rpm) < motor.max_rpm / 8]
+        lag_s = units.slow_lag_s if abs(rpm) < units.max_rpm / 8 else units.fast_lag_s
         window = round(2.5 * lag_s / row_s) * 2 + 1
-        noise = 60 / motor.counts_per_rev / (window * row_s)
+        noise = 60 / units.counts_per_rev / (window * row_s)
     else:
-        target, unit, values = degrees, "degrees", capture.column(motor, recording, "position_deg")
-        window, noise = 1, 180 / motor.counts_per_rev
+        target, unit, values = degrees, "degrees", capture.column(recorder, "position_deg")
+        window, noise = 1, units.degrees(0.5)
     if plot:
         text_plot.show(values, target, times_s[-1], unit)
     rise_s, overshoot, settling_s, error = response.figures(times_s, values, target, window, noise)
@@ -67,21 +63,20 @@ def _report(
     print(f"settling time {_ms(settling_s)}, steady error {error:.2f} {unit}")
 
 
-def _usual(motor: "Any", rpm: "float | None", degrees: "float | None") -> "float | None":
-    return motor.max_rpm / 2 if rpm is None and degrees is None else rpm
+def run(
+    mover: "Mover", rpm: "float | None", seconds: float, degrees: "float | None", plot: bool = True
+) -> "Recorder":
+    if rpm is None:
+        rpm = mover.axis.units.max_rpm / 2 if degrees is None else mover.pace()[0]
+    recorder = _record(mover, rpm, seconds, degrees)
+    _report(recorder, rpm, degrees, plot)
+    return recorder
 
 
-def run(motor: "Any", rpm: "float | None", seconds: float, degrees: "float | None") -> None:
-    rpm = _usual(motor, rpm, degrees)
-    _report(motor, _record(motor, rpm, seconds, degrees), rpm, degrees, True)
-
-
-def export(motor: "Any", rpm: "float | None", seconds: float, degrees: "float | None") -> None:
+def export(motor: "Motor", rpm: "float | None", seconds: float, degrees: "float | None") -> None:
     """For the host: the figures on one line, then the recording as CSV."""
-    rpm = _usual(motor, rpm, degrees)
-    recording = _record(motor, rpm, seconds, degrees)
-    _report(motor, recording, rpm, degrees, False)
+    recorder = run(motor._moves(), rpm, seconds, degrees, False)
     columns = capture.COLUMNS if degrees is None else capture.MOVE_COLUMNS
     print(",".join(columns))
-    for row in capture.rows(motor, recording):
+    for row in capture.rows(recorder):
         print(",".join(f"{value:.6g}" for value in row[: len(columns)]))

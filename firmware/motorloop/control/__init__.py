@@ -1,1 +1,1 @@
-"""Private. Arithmetic only: nothing here touches hardware."""
+"""The PID in integers, and what it needs. Nothing here knows of motors."""

@@ -1,11 +1,12 @@
 """CPython's stand-ins for viper's names. A `ptr32` is the array itself. No board loads this."""
 
+from array import array
 from itertools import count
-from typing import Any, TypeVar
+from typing import TypeVar
 from weakref import WeakValueDictionary
 
 _Same = TypeVar("_Same")
-_blocks: "WeakValueDictionary[int, Any]" = WeakValueDictionary()
+_blocks: "WeakValueDictionary[int, array[int]]" = WeakValueDictionary()
 _addresses: dict[int, int] = {}  # by the block's id, which a later block may be given too
 _unused = count(1)
 
@@ -14,19 +15,23 @@ def const(value: _Same) -> _Same:
     return value
 
 
-def address(block: Any) -> int:
+def address(block: "array[int]") -> int:
     if _blocks.get(_addresses.get(id(block), 0)) is not block:
         _addresses[id(block)] = number = next(_unused)
         _blocks[number] = block
     return _addresses[id(block)]
 
 
-def handle(block: Any) -> Any:
+def handle(block: "array[int]") -> "array[int]":
     return block
 
 
-def ptr32(where: Any) -> Any:
+def ptr32(where: "int | array[int]") -> "array[int]":
     return _blocks[where] if isinstance(where, int) else where
+
+
+def tidy_heap() -> None:
+    """CPython's heap needs none."""
 
 
 class micropython:

@@ -1,9 +1,7 @@
 """The spline error: +0.5 at one rail of the sensor and -0.5 at the other, for any set point."""
 
-from array import array
-
 from motorloop.control.checks import number
-from motorloop.control.compat import address, const, micropython, ptr32
+from motorloop.control.compat import address, block, const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -11,11 +9,12 @@ if TYPE_CHECKING:
 
 _HALF_SPAN = const(1 << 23)  # the PID's input format: a span is 2^24, and its centre is 0
 
-# From pid.py.
+# Copied from pid_kernel.py by `make generate`.
 _SETPOINT = const(3)
 _MEASURED = const(4)
 _BENT_ERROR = const(5)
 _SPLINE_FLOOR = const(6)
+_HISTORY = const(41)
 
 
 @micropython.viper
@@ -61,6 +60,7 @@ def spline_error(setpoint: float, measured: float, floor: float = 0.0625) -> flo
         round((min(1.5, max(-0.5, number(name, value, -1e30, 1e30))) - 0.5) * span)
         for name, value in (("setpoint", setpoint), ("measured", measured))
     )
-    state = array("i", (0, 0, 0, target, actual, 0, round(floor * span)))
+    state = block(_HISTORY)
+    state[_SETPOINT], state[_MEASURED], state[_SPLINE_FLOOR] = target, actual, round(floor * span)
     bend(address(state))
     return state[_BENT_ERROR] / span

@@ -4,34 +4,34 @@ from motorloop.control.compat import const, handle
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from motorloop.config.wiring import Wiring
+    from motorloop.control.compat import object
+    from motorloop.hardware.protocols import Chip
 
-
-_OFF = const(1 << 20)  # in place of a duty
-_BRAKE = const(2 << 20)
+# Copied from signals.py by `make generate`.
+_BRIDGE_OFF = const(1 << 20)
 
 
 class Bridge:
-    """`drive(parts, duty)` is a viper function, for a duty, _OFF or _BRAKE."""
+    """`drive(parts, duty)` is a viper function, for a duty, BRIDGE_OFF or BRIDGE_BRAKE."""
 
-    def __init__(self, chip: "Any", wiring: "dict[str, Any]") -> None:
+    def __init__(self, chip: "Chip", wiring: "Wiring") -> None:
         self._chip = chip
-        self._inputs = wiring["inputs"]
+        self._inputs = wiring.inputs
         self._outputs = []
-        self.drive: Any = None
-        self.parts: Any = None
+        self.drive: object = None
+        self.parts: object = None
         pins = [chip.Pin(number, chip.Pin.OUT, value=0) for number in self._inputs]
         try:
-            for pin in pins[: len(wiring["pwm_pins"])]:
-                self._outputs.append(chip.PWM(pin, freq=wiring["pwm_hz"], duty_u16=0))
+            for pin in pins[: len(wiring.pwm_pins)]:
+                self._outputs.append(chip.PWM(pin, freq=wiring.pwm_hz, duty_u16=0))
         except RuntimeError:  # out of channels
             self.close()
             raise
         setters = [output.duty_u16 for output in self._outputs]
         if len(setters) == 2:
-            order = -1 if wiring["invert_motor"] else 1
-            fast_decay = wiring["decay"] == "fast"
-            quick = not fast_decay and chip.quick_bridge(list(self._inputs)[::order])
+            order = -1 if wiring.invert_motor else 1
+            quick = not wiring.fast_decay and chip.quick_bridge(list(self._inputs)[::order])
             if quick:
                 self.drive, self._state = quick
                 self.parts = handle(self._state)
@@ -39,22 +39,22 @@ class Bridge:
                 from motorloop.hardware import pair_bridge
 
                 self.drive = pair_bridge.drive
-                self.parts = pair_bridge.parts(setters[::order], fast_decay)
+                self.parts = pair_bridge.parts(setters[::order], wiring.fast_decay)
         else:
             from motorloop.hardware import direction_bridge
 
             self.drive = direction_bridge.drive
-            self.parts = direction_bridge.parts(setters[0], pins[1:], wiring["invert_motor"])
-        if wiring["enables"]:
+            self.parts = direction_bridge.parts(setters[0], pins[1:], wiring.invert_motor)
+        if wiring.enables:
             from motorloop.hardware import enable_pin
 
-            self.parts = enable_pin.parts(chip, wiring["enable"], self.drive, self.parts)
+            self.parts = enable_pin.parts(chip, wiring.enables[0], self.drive, self.parts)
             self.drive = enable_pin.drive
 
     def close(self) -> None:
         """Allocates nothing, as it also runs during a soft reset."""
         if self.drive:
-            self.drive(self.parts, _OFF)
+            self.drive(self.parts, _BRIDGE_OFF)
         for output in self._outputs:
             self._chip.release_pwm(output)
         # A stopped PWM freezes at whatever level it had, so make each pin a low output.

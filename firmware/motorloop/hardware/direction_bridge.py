@@ -1,17 +1,14 @@
 """A driver with one PWM pin, and one or two direction pins."""
 
-from motorloop.control.blocks import block
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.compat import block, const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from motorloop.control.compat import object
 
-# From bridge.py.
-_OFF = const(1 << 20)
-_BRAKE = const(2 << 20)
+# Copied from signals.py by `make generate`.
+_BRIDGE_OFF = const(1 << 20)
+_BRIDGE_BRAKE = const(2 << 20)
 
 _LEVEL = const(0)  # last written to the PWM pin
 _INPUTS = const(1)  # last written to the direction pins: bit 0 is the first
@@ -25,7 +22,7 @@ def drive(parts: object, duty: int) -> object:
     state = ptr32(words)
     inputs = state[_INPUTS]
     level = 0
-    if duty < _OFF:
+    if duty < _BRIDGE_OFF:
         if duty or not inputs:
             inputs = state[_FORWARDS] if duty >= 0 else state[_FORWARDS] ^ 3
             if duty < 0:
@@ -37,7 +34,7 @@ def drive(parts: object, duty: int) -> object:
             level = 0
     elif state[_TWO_PINS]:
         inputs = 0
-        if duty == _BRAKE:
+        if duty == _BRIDGE_BRAKE:
             inputs = 3
             level = 65535
 
@@ -53,7 +50,9 @@ def drive(parts: object, duty: int) -> object:
     state[_LEVEL] = level
 
 
-def parts(set_pwm: "Any", direction_pins: "list[Any]", inverted: bool) -> "tuple[Any, ...]":
+def parts(
+    set_pwm: "object", direction_pins: "list[object]", inverted: bool
+) -> "tuple[object, ...]":
     state = block(_TWO_PINS + 1)
     state[_FORWARDS] = 2 if inverted else 1
     state[_TWO_PINS] = len(direction_pins) - 1

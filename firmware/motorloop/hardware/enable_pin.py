@@ -1,16 +1,14 @@
 """A driver's enable or sleep pin: high while any motor that shares it is not off."""
 
-from motorloop.control.blocks import block
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.compat import block, const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from motorloop.control.compat import Block, object
+    from motorloop.hardware.protocols import Chip
 
-# From bridge.py.
-_OFF = const(1 << 20)
+# Copied from signals.py by `make generate`.
+_BRIDGE_OFF = const(1 << 20)
 
 _users_by_pin: "dict[int, Block]" = {}
 
@@ -20,19 +18,21 @@ def drive(parts: object, duty: int) -> object:
     drive_inputs, inputs, awake_word, users_word, set_enable = parts
     awake = ptr32(awake_word)
     users = ptr32(users_word)
-    if duty == _OFF and awake[0]:
+    if duty == _BRIDGE_OFF and awake[0]:
         awake[0] = 0
         users[0] -= 1
         if not users[0]:
             set_enable(0)
     drive_inputs(inputs, duty)
-    if duty != _OFF and not awake[0]:
+    if duty != _BRIDGE_OFF and not awake[0]:
         awake[0] = 1
         users[0] += 1
         set_enable(1)
 
 
-def parts(chip: "Any", number: int, drive_inputs: "Any", inputs: "Any") -> "tuple[Any, ...]":
+def parts(
+    chip: "Chip", number: int, drive_inputs: "object", inputs: "object"
+) -> "tuple[object, ...]":
     users = _users_by_pin.setdefault(number, block(1))
     pin = chip.Pin(number) if users[0] else chip.Pin(number, chip.Pin.OUT, value=0)
     return drive_inputs, inputs, block(1), users, pin.value

@@ -1,16 +1,13 @@
 """A driver on two PWM pins."""
 
-from motorloop.control.blocks import block
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.compat import block, const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from motorloop.control.compat import object
 
-# From bridge.py.
-_OFF = const(1 << 20)
+# Copied from signals.py by `make generate`.
+_BRIDGE_OFF = const(1 << 20)
 
 _HIGH = const(65535)
 
@@ -29,9 +26,9 @@ def drive(parts: object, duty: int) -> object:
     order = duty
     first = _HIGH
     second = _HIGH
-    if duty >= _OFF or not duty:
+    if duty >= _BRIDGE_OFF or not duty:
         order = state[_FIRST] - state[_SECOND]
-        if duty == _OFF or (not duty and state[_FAST_DECAY]):
+        if duty == _BRIDGE_OFF or (not duty and state[_FAST_DECAY]):
             first = 0
             second = 0
             order = 0 - order
@@ -58,7 +55,7 @@ def drive(parts: object, duty: int) -> object:
         state[_FIRST] = first
 
 
-def parts(setters: "list[Any]", fast_decay: bool) -> "tuple[Any, ...]":
+def parts(setters: "list[object]", fast_decay: bool) -> "tuple[object, ...]":
     state = block(_FAST_DECAY + 1)
     state[_FAST_DECAY] = fast_decay
     return state, setters[0], setters[1]

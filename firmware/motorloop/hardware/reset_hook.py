@@ -12,8 +12,8 @@ from motorloop.control.compat import const
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
+    from motorloop.control.compat import object
 _BLOCK_BYTES = const(128)
 _BLOCKS = const(2)
 _BLOCK_COUNT_REQUEST = const(4)
@@ -26,7 +26,7 @@ class ResetHook:
     def __init__(self, action: "Callable[[], None]") -> None:
         self._action = None
         self._bytes = bytearray(_BLOCK_BYTES * _BLOCKS)
-        littlefs: Any = vfs.VfsLfs2
+        littlefs: object = vfs.VfsLfs2
         littlefs.mkfs(self, readsize=16, progsize=16, lookahead=8)
         self._file = littlefs(self, readsize=16, progsize=16, lookahead=8, mtime=False).open(
             "x", "wb"

@@ -7,9 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from motorloop import PID, Motor, axis, settings
+from motorloop import PID, Motor
+from motorloop.config.settings import Settings
 from motorloop.control.checks import number
-from motorloop.control.units import Units
+from motorloop.loop.regulator import speed_controller
+from motorloop.loop.units import Units
 from motorloop_tools import profiles
 from motorloop_tools.analyze.arguments import CONSTANTS, flag
 from motorloop_tools.analyze.loop import Controller, Firmware, Loop, Plant
@@ -185,7 +187,7 @@ def _profile(name: str) -> tuple[dict[str, Any], float, str]:
     """The first motor's keywords, its period, and what to call it."""
     profile = profiles.load(name)
     with Board(chip=profile.chip):
-        period_s = Motor(**profile.motors[0])._units.period_s
+        period_s = Motor(**profile.motors[0])._axis.units.period_s
     which = ", first motor" if len(profile.motors) > 1 else ""
     return profile.motors[0], period_s, f"profile {name}{which}"
 
@@ -201,11 +203,9 @@ def _motor_study(args: Arguments) -> Study:
     period_us = round(_period_s(args, period_s) * 1e6)
     units = Units(keywords["counts_per_rev"], keywords["max_rpm"], period_us)
     named = inspect.signature(Motor).parameters
-    chosen = settings.merge(
-        settings.defaults(units), {key: keywords[key] for key in keywords if key not in named}
-    )
-    pid = axis.create_pid(units)
-    settings.apply(chosen, units, pid)
+    settings = Settings(units, {key: keywords[key] for key in keywords if key not in named})
+    chosen = settings.values
+    options = speed_controller(units, chosen).options
 
     if args.file:
         plant, text = _recorded(args, True)
@@ -217,7 +217,7 @@ def _motor_study(args: Arguments) -> Study:
     else:
         assumed = {
             "gain": 1 / chosen["kf"] if chosen["kf"] else units.max_rpm,
-            "tau": chosen["tau"] or settings.defaults(units)["tau"],
+            "tau": chosen["tau"] or settings.rows["tau"].default,
             "delay": chosen["delay"],
         }
         given = _given(args, assumed)
@@ -226,9 +226,9 @@ def _motor_study(args: Arguments) -> Study:
         model = {**assumed, **given}
         plant, text = _model(model["gain"], model["tau"], model["delay"], note)
 
-    controller = Controller(**{name: getattr(pid, name) for name in _OPTIONS})
+    controller = Controller(**{name: options[name] for name in _OPTIONS})
     loop = Loop(plant, controller, units.period_s, Firmware(units, chosen))
-    floor = pid.spline_floor if args.spline or pid.spline else None
+    floor = options["spline_floor"] if args.spline or options["spline"] else None
     if left := [name for name in _GAINS if getattr(args, name) is None]:
         source = f"{', '.join(left)} from {source or 'the defaults of Motor'}"
     return Study(loop, floor, text, source if left else "", "rpm", "duty")

@@ -9,8 +9,7 @@ import control
 import numpy as np
 from numpy.typing import NDArray
 
-from motorloop.control.speed import lags_s
-from motorloop.control.units import Units
+from motorloop.loop.units import Units
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -92,7 +91,7 @@ class Firmware:
 
     @property
     def lag_s(self) -> float:
-        return lags_s(self.units)[self.crawling]
+        return self.units.slow_lag_s if self.crawling else self.units.fast_lag_s
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from motorloop.control.speed import lags_s
 from motorloop_tools.analyze.findings import Findings
 from motorloop_tools.analyze.loop import Controller, Loop
 from motorloop_tools.analyze.stability import Range, Verdict
@@ -104,7 +103,7 @@ def _thin(verdict: Verdict) -> bool:
 def _loop_text(loop: Loop) -> str:
     if not loop.firmware:
         return "PID alone: the speed is sampled exactly, and the output held for a period"
-    fast_s, slow_s = lags_s(loop.firmware.units)
+    fast_s, slow_s = loop.firmware.units.fast_lag_s, loop.firmware.units.slow_lag_s
     return (
         f"Motor's speed loop: the estimate lags {slow_s * 1000:.3g} ms at a crawl "
         f"and {fast_s * 1000:.3g} ms at speed"

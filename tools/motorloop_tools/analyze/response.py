@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motorloop.control.response import SETTLING_BAND
+from motorloop.console.response import SETTLING_BAND
 from motorloop_tools.analyze.loop import Loop, Reals
 from motorloop_tools.analyze.stability import Verdict
 

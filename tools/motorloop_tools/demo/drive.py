@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from motorloop import Motor
-from motorloop.control import response
+from motorloop.console import response
 from motorloop_tools import plots, step
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.plant import Plant

@@ -1,8 +1,9 @@
 """Gains for an identified motor, as a line that `Motor` accepts."""
 
-from motorloop import axis, settings
-from motorloop.control.tuning import settings_for
-from motorloop.control.units import Units
+from motorloop.config.settings import Settings
+from motorloop.loop.regulator import speed_controller
+from motorloop.loop.units import Units
+from motorloop.tuning.rule import settings_for
 from motorloop_tools.identify.model import Model
 
 _COUNTS_PER_REV = 1200
@@ -30,8 +31,7 @@ def gains(model: Model) -> tuple[str | None, str]:
         units = Units(_COUNTS_PER_REV, max_rpm, _PERIOD_US)
         exact = settings_for(units, model.rpm_per_duty, model.tau, delay_s, friction, calm=0.5)
         rounded = {name: float(f"{value:.3g}") for name, value in exact.items()}
-        merged = settings.merge(settings.defaults(units), rounded)
-        settings.apply(merged, units, axis.create_pid(units))
+        speed_controller(units, Settings(units, rounded).values)
     except ValueError as error:
         return None, f"No gains, because this motor is outside what Motor allows: {error}."
     line = ", ".join(f"{name}={value:g}" for name, value in rounded.items())

@@ -1,6 +1,7 @@
 """The board's half of `motorloop selftest`. It follows `stand_in.py`."""
 
-import motorloop.axis as axis
+from motorloop.loop.signals import CLOCK_LATENESS, CLOCK_TICKS
+from motorloop.loop.tick import tick
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,29 +15,25 @@ def kernels(mode: str, start: "list[list[int]] | None") -> "tuple[list[list[int]
     """
     with StandIn() as chip:
         motor = chip.motor(rate=1000, kd=2e-5, spline=True, friction=0.02)
-        ticker, parts = motor._board.ticker, motor._axis
+        ticker, pipeline = motor._axis.board.ticker, motor._axis.pipeline
         ticker.stop()
-        servo = motor._servo()
-        edits = parts.speed_edits(-90000)
-        if mode == "position":
-            edits = servo.edits(servo.by(40), servo.pace(None, None))
-        ticker.commit(edits)
+        motor.move_by(40, False)
+        if mode == "speed":
+            motor.speed(-170)
+        motor._axis.board.supervisor.rest()  # or it would find the timer stopped
 
-        # Addresses differ, so leave out the words that hold them.
-        blocks = [
-            memoryview(parts.state)[:-3],
-            memoryview(servo._path)[2:],
-            memoryview(parts.pid._state),
-        ]
-        blocks += [memoryview(words)[1:] for words in (parts._observer, parts.shaper, parts._guard)]
+        # Addresses differ, so leave out the first word of each block, which holds one.
+        stages = [pipeline.estimator, pipeline.profile] + pipeline.stages
+        blocks = [memoryview(words)[1:] for words in [pipeline.signals] + [s.block for s in stages]]
+        blocks.append(memoryview(pipeline.regulator.controller.state))
         for words, values in zip(blocks, start or ()):  # noqa: B905
             for i, value in enumerate(values):
                 words[i] = value
         before = [list(words) for words in blocks]
         for i in range(400):
-            ticker.state[1] = 1 if i % 50 else 3  # periods since the last tick
-            ticker.state[2] = i % 7 * 40 - 120  # lateness
-            axis.tick(parts.parts)
+            ticker.clock[CLOCK_TICKS] = 1 if i % 50 else 3
+            ticker.clock[CLOCK_LATENESS] = i % 7 * 40 - 120
+            tick(pipeline.parts)
         return before, [list(words) for words in blocks]
 
 
@@ -45,7 +42,7 @@ def timing(milliseconds: int) -> "tuple[int, ...]":
     with StandIn() as chip:
         motor = chip.motor()
         motor.speed(100)
-        ticker = motor._board.ticker
-        ticker.start(motor._units.period_us)
+        ticker = motor._axis.board.ticker
+        ticker.start(motor._axis.units.period_us)
         chip.sleep_ms(milliseconds)
         return (motor.rate,) + ticker.timing()

@@ -1,9 +1,9 @@
 """A Motor on the real timer, with stand-ins for every pin: it never touches the bridge."""
 
-import motorloop.hardware as hardware
 from motorloop import Motor
-from motorloop.control.blocks import block
-from motorloop.control.compat import micropython, ptr32
+from motorloop.control.compat import block, micropython, ptr32
+from motorloop.loop import board
+from motorloop.loop.signals import APPLIED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,14 +13,14 @@ if TYPE_CHECKING:
 
 
 @micropython.viper
-def turn(parts: object) -> object:
-    # A motor in integers: speed follows the duty (word 2 of the axis), in 2^-16 counts a tick.
-    words, signals = parts
-    shaft = ptr32(words)
-    shaft[2] += (ptr32(signals)[2] * 10 - shaft[2]) >> 5
-    travel = shaft[1] + shaft[2]
-    shaft[1] = travel & 0xFFFF
-    shaft[0] = travel >> 16
+def turn(parts: object) -> int:
+    # A motor in integers: its speed follows the duty, in 2^-16 counts a tick.
+    words, signals, applied = parts
+    shaft = ptr32(words)  # the fraction of a count, and the speed
+    shaft[1] += (ptr32(signals)[int(applied) + 0] * 10 - shaft[1]) >> 5
+    travel = shaft[0] + shaft[1]
+    shaft[0] = travel & 0xFFFF
+    return travel >> 16
 
 
 class Nothing:
@@ -31,8 +31,7 @@ class Nothing:
     def __init__(self, *_arguments: "Any", **_keywords: "Any") -> None:
         self.duty_u16 = id
         self.read = turn
-        self.words = block(3)  # counts moved, their fraction, and the speed
-        self.state = [self.words, block(3)]
+        self.parts = [block(2), block(APPLIED + 1), APPLIED]
 
     def close(self) -> None:
         pass
@@ -45,7 +44,8 @@ class StandIn:
     SETTINGS_FILE = "/no/settings"
 
     def __init__(self) -> None:
-        self._real = hardware.find_chip()
+        self._outer = board.present
+        self._real = self._outer.chip if self._outer else board.find_chip()
         self._motors: list[Motor] = []
 
     def __getattr__(self, name: str) -> "Any":
@@ -61,15 +61,16 @@ class StandIn:
             pins = (1, 2, 17, 18, 3, 4, 15, 16, 5, 6, 13, 14, 7, 8, 11, 12)
         a, b, c, d = pins[4 * len(self._motors) :][:4]
         motor = Motor((a, b), (c, d), watchdog=False, **keywords)
-        motor._axis.encoder.state[1] = motor._axis.state
+        motor._axis.pipeline.encoder.parts[1] = motor._axis.signals
         self._motors.append(motor)
         return motor
 
     def __enter__(self) -> "StandIn":
-        hardware.chip = self
+        stands_in: Any = self
+        board.present = board.Board(stands_in)
         return self
 
     def __exit__(self, *_error: "Any") -> None:
         for motor in self._motors:
             motor.close()
-        hardware.chip = self._real
+        board.present = self._outer

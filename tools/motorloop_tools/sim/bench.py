@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from motorloop.wiring import as_pins
+from motorloop.config.pins import as_pins
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim.pin_names import NamedPin
 from motorloop_tools.sim.plant import Plant

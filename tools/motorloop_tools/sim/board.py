@@ -1,4 +1,4 @@
-"""A simulated board: it stands where `motorloop.hardware.rp2_chip` does, and keeps its own time."""
+"""A simulated board: it stands where a chip does, and keeps its own time."""
 
 import tempfile
 import threading
@@ -6,11 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 
-from motorloop import board as firmware_board
-from motorloop import hardware
-from motorloop.control.blocks import block
-from motorloop.pins import last_pin
-from motorloop_tools.sim.pin_names import NamedPin, number_of
+from motorloop.loop import board as firmware_board
+from motorloop_tools.sim.pin_names import NamedPin, number_of, rules_for
 from motorloop_tools.sim.wiring import Hookup
 
 _MAX_STEP_US = 500
@@ -36,7 +33,9 @@ class _Pins:
     OUT, IN, PULL_UP = 1, 0, 1
 
     def __init__(self, board: "Board") -> None:
-        self._pins = [_Pin(board, number) for number in range(last_pin(board.NAME) + 1)]
+        self._pins = [
+            _Pin(board, number) for number in range(board.rules.LAST_PINS[board.NAME] + 1)
+        ]
         self._chip = board.NAME
         self._profile_names: dict[str, int] = {}
 
@@ -84,15 +83,14 @@ class _Watchdog:
     def __init__(self, board: "Board") -> None:
         self._board = board
         self.deadline_us: int | None = None
-        self.disarm = self._set_deadline, None
         self._tripped = False
 
-    def _set_deadline(self, time_us: int | None) -> None:
-        self.deadline_us = time_us
+    def disarm(self) -> None:
+        self.deadline_us = None
 
     def arm(self, timeout_ms: int) -> Callable[[], None]:
         def feed() -> None:
-            self._set_deadline(self._board.now_us + timeout_ms * 1000)
+            self.deadline_us = self._board.now_us + timeout_ms * 1000
 
         feed()
         return feed
@@ -111,17 +109,18 @@ class _Watchdog:
 
 
 class _Encoder:
-    def __init__(self, hookups: list[Hookup], pins: tuple[int, int], inverted: bool) -> None:
-        self.words = self.state = block(1)
+    def __init__(self, hookups: list[Hookup], pins: tuple[int, ...], inverted: bool) -> None:
+        self.parts = None
         self._hookup = next((h for h in hookups if set(h.encoder) == set(pins)), None)
         crossed = self._hookup is not None and self._hookup.encoder != pins
         self._sign = -1 if inverted != crossed else 1
         self._last = self._hookup.plant.counts if self._hookup else 0
 
-    def read(self, _state: object) -> None:
-        if self._hookup:
-            before, self._last = self._last, self._hookup.plant.counts
-            self.words[0] = self._sign * self._hookup.counted(before, self._last)
+    def read(self, _parts: object) -> int:
+        if not self._hookup:
+            return 0
+        before, self._last = self._last, self._hookup.plant.counts
+        return self._sign * self._hookup.counted(before, self._last)
 
     def close(self) -> None:
         self._hookup = None
@@ -136,6 +135,7 @@ class Board:
         self, *hookups: Hookup, chip: str = "rp2040", settings_file: Path | None = None
     ) -> None:
         self.NAME = chip
+        self.rules = rules_for(chip)
         self._flash = tempfile.TemporaryDirectory()
         self.SETTINGS_FILE = str(settings_file or Path(self._flash.name, "motorloop.json"))
         self.watchdog = _Watchdog(self)
@@ -147,16 +147,16 @@ class Board:
         self._interrupts = threading.RLock()
 
     def __enter__(self) -> "Board":
-        self._outer = hardware.chip, firmware_board._current
-        hardware.chip = self
+        self._outer = firmware_board.present
+        self._firmware = firmware_board.present = firmware_board.Board(self)
         return self
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        for motor in list(firmware_board.current().motors):
-            motor.close()
-        hardware.chip, firmware_board._current = self._outer
+        for axis in self._firmware.axes:
+            axis.close()
+        firmware_board.present = self._outer
         self._flash.cleanup()
 
     def run(self, seconds: float) -> None:
@@ -198,7 +198,7 @@ class Board:
     def quick_bridge(self, _pins: list[int]) -> None:
         """There are no registers."""
 
-    def Encoder(self, pins: tuple[int, int], inverted: bool) -> _Encoder:
+    def Encoder(self, pins: tuple[int, ...], inverted: bool) -> _Encoder:
         return _Encoder(self.hookups, pins, inverted)
 
     def start_timer(self, period_us: int, callback: Callable[..., None], _number: int) -> _Timer:

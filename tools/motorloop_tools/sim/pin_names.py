@@ -5,11 +5,21 @@ They serve only to check and simulate. A deployed profile keeps its names, for t
 
 import difflib
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from motorloop import pins
-from motorloop.hardware.rp2_pins import pwm_channel
-from motorloop.wiring import PIN_KEYWORDS, as_pins
+from motorloop.config.pins import as_pins
+from motorloop.config.wiring import PIN_KEYWORDS
+from motorloop.hardware.esp32 import rules as esp32_rules
+from motorloop.hardware.rp2 import rules as rp2_rules
+from motorloop.hardware.rp2.rules import pwm_channel
+
+if TYPE_CHECKING:
+    from motorloop.hardware.protocols import Rules
+
+
+def rules_for(chip: str) -> "Rules":
+    families: tuple[Rules, ...] = rp2_rules, esp32_rules
+    return next(rules for rules in families if chip in rules.LAST_PINS)
 
 
 class NamedPin(str):
@@ -70,13 +80,13 @@ def _spare(chip: str, role: str, taken: list[tuple[str, Any]]) -> int:
     """A free pin that breaks no rule, to stand in for one that only the board knows."""
     numbers = [(user, pin) for user, pin in taken if isinstance(pin, int)]
     is_rp2 = chip.startswith("rp2")
-    candidates = range(30 if is_rp2 else pins.last_pin(chip) + 1)
+    candidates = range(30 if is_rp2 else rules_for(chip).LAST_PINS[chip] + 1)
     busy_slices = {pwm_channel(pin) // 2 for user, pin in numbers if user == "pwm"}
     # The others count down, as a PIO block sees 16 to 29 whatever its base.
     for pin in candidates if role == "pwm" else reversed(candidates):
         if not (
             any(pin == other for _, other in numbers)
-            or pins.trouble(chip, pin, role != "encoder")
+            or rules_for(chip).trouble(chip, pin, role != "encoder")
             or (is_rp2 and role == "pwm" and pwm_channel(pin) // 2 in busy_slices)
         ):
             return pin

@@ -1,0 +1,81 @@
+"""Checks a motor's pins and rates against a chip, on the board and on the host alike."""
+
+from motorloop.config.pins import as_pins, pin_number
+from motorloop.control.checks import flag, whole
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import Values
+    from motorloop.hardware.protocols import Chip
+
+_MAX_MOTORS = const(4)
+PIN_KEYWORDS = ("pwm", "direction", "enable", "encoder")
+
+
+class Wiring:
+    """`keywords` are as `Motor` shows them: with defaults filled in, and pins as numbers."""
+
+    def __init__(self, chip: "Chip", given: "Values", present: "list[Wiring]") -> None:
+        """`present` are the board's motors, of which this one replaces any that it clashes with."""
+        self.keywords = keywords = dict(given)
+        found = {}
+        for name in PIN_KEYWORDS:
+            pins = tuple(pin_number(chip, name, v, name != "encoder") for v in as_pins(given[name]))
+            found[name] = pins
+            keywords[name] = pins if len(pins) > 1 else pins[0] if pins else None
+        self.pwm_pins, self.encoder_pins = found["pwm"], found["encoder"]
+        self.inputs = self.pwm_pins + found["direction"]  # of the bridge
+        self.pins = self.inputs + self.encoder_pins  # its own
+        self.enables = found["enable"]  # which motors may share
+        _check_pins(found)
+
+        if found["direction"] and given["decay"] is not None:
+            raise ValueError("decay is fixed by a driver with direction pins; leave it out")
+        if given["decay"] not in (None, "slow", "fast"):
+            raise ValueError(f"decay must be 'slow' or 'fast', not {repr(given['decay'])}")
+        if not found["direction"]:
+            keywords["decay"] = given["decay"] or "slow"
+        self.fast_decay = given["decay"] == "fast"
+        self.invert_encoder = flag("invert_encoder", given["invert_encoder"])
+        self.invert_motor = flag("invert_motor", given["invert_motor"])
+        self.watchdog = flag("watchdog", given["watchdog"])
+
+        others = [other for other in present if not self.clashes(other)]
+        self.rate: int = _shared_rate(chip, given["rate"], others)
+        # A reversal waits one tick for the PWM to reach zero.
+        self.pwm_hz = whole("pwm_hz", given["pwm_hz"], 2 * self.rate, 100000)
+        keywords["rate"], keywords["pwm_hz"] = self.rate, self.pwm_hz
+        chip.rules.check_together(others + [self])
+
+    def clashes(self, other: "Wiring") -> "list[int]":
+        """The pins that two motors both want, and cannot share."""
+        return [
+            pin
+            for pin in self.pins + self.enables
+            if pin in other.pins or (pin in other.enables and pin in self.pins)
+        ]
+
+
+def _check_pins(found: "dict[str, tuple[int, ...]]") -> None:
+    if (len(found["pwm"]), len(found["direction"])) not in ((2, 0), (1, 1), (1, 2)):
+        raise ValueError("pwm must be two pins, or one pin with one or two direction pins")
+    if len(found["encoder"]) != 2 or len(found["enable"]) > 1:
+        raise ValueError("encoder must be two pins, and enable one pin or None")
+    every = sum(found.values(), ())
+    for pin in every:
+        if every.count(pin) > 1:
+            users = " and ".join(name for name in sorted(found) if pin in found[name])
+            raise ValueError(f"pin {pin} is used twice, by {users}; give each a pin of its own")
+
+
+def _shared_rate(chip: "Chip", rate: "int | None", others: "list[Wiring]") -> int:
+    if len(others) >= _MAX_MOTORS:
+        raise ValueError(f"a board can count {_MAX_MOTORS} motors at most; close or remove one")
+    if rate is None:
+        rate = others[0].rate if others else chip.rules.USUAL_RATE
+    name = f"rate, with {len(others) + 1} motors," if others else "rate"
+    rate = whole(name, rate, 50, chip.rules.most_rate(len(others) + 1))
+    if others and rate != others[0].rate:
+        raise ValueError(f"motors share one timer, so rate must be {others[0].rate} for all")
+    return rate

@@ -1,0 +1,25 @@
+"""Finds the chip that this is running on."""
+
+import sys
+
+from motorloop.control.compat import const
+from motorloop.errors import MotorError
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.hardware.protocols import Chip
+
+
+def find_chip() -> "Chip":
+    if sys.platform == "rp2":
+        from motorloop.hardware.rp2 import chip as rp2_chip
+
+        return rp2_chip
+    if sys.platform == "esp32":
+        from motorloop.hardware.esp32 import chip as esp32_chip
+
+        return esp32_chip
+    raise MotorError(
+        f"Motor needs an RP2040, RP2350 or ESP32, not {sys.platform}; "
+        "for a simulated one, run: motorloop repl --port sim"
+    )

@@ -1,0 +1,34 @@
+"""The ESP32 and ESP32-S3: scheduled timer callbacks, PCNT counting and LEDC PWM."""
+
+import sys
+from time import sleep_ms, sleep_us, ticks_us
+
+from machine import PWM, Pin
+
+from motorloop.hardware.esp32 import rules
+from motorloop.hardware.esp32.encoder import Encoder
+from motorloop.hardware.esp32.timers import Timers
+from motorloop.hardware.esp32.watchdog import Watchdog
+from motorloop.hardware.reset_hook import ResetHook
+
+__all__ = ("PWM", "Encoder", "Pin", "ResetHook", "Watchdog",
+           "rules", "sleep_ms", "sleep_us", "ticks_us")  # fmt: skip
+
+NAME = "esp32s3" if "S3" in sys.implementation._machine.split(" with ")[-1] else "esp32"
+CLOCK_PAGE = 0
+SETTINGS_FILE = "/motorloop.json"
+
+# A scheduled callback cannot interrupt viper, and masking interrupts would not hold it off anyway.
+# Builtins stand in, because running any bytecode here would let one in.
+disable_irq = int
+enable_irq = id
+
+start_timer = Timers().start
+
+
+def release_pwm(pwm: PWM) -> None:
+    pwm.deinit()  # frees its channel
+
+
+def quick_bridge(_pins: "list[int]") -> None:
+    """LEDC is written through its driver only."""

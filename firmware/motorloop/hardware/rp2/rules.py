@@ -1,0 +1,53 @@
+"""What the rp2 asks of pins and rates. It touches no hardware, so the host uses it too."""
+
+import sys
+
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.config.wiring import Wiring
+
+LAST_PINS = {"rp2040": 29, "rp2350": 47}  # on each chip's largest package
+USUAL_RATE = const(1000)
+
+
+def most_rate(motors: int) -> int:
+    return 10000 // motors
+
+
+def trouble(_chip: str, pin: int, _output: bool) -> "str | None":
+    if pin == 47 and "XRP" in getattr(sys.implementation, "_machine", ""):
+        return "belongs to the XRP's PSRAM"
+    return None
+
+
+def why_missing(chip: str, _pin: int) -> str:
+    return ": pins from 30 need an RP2350B, and a build for it" if chip == "rp2350" else ""
+
+
+def pwm_channel(pin: int) -> int:
+    """Twice the slice, plus 1 for its output B. The RP2350B's pins from 32 have slices 8 to 11."""
+    return pin % 16 if pin < 32 else 16 + pin % 8
+
+
+def pio_bases(pins: "tuple[int, ...]") -> "list[int]":
+    """The GPIO bases at which a PIO block sees all these pins: it sees 32, from 0 or from 16."""
+    return [base for base in (0, 16) if base <= min(pins) and max(pins) < base + 32]
+
+
+def check_together(motors: "list[Wiring]") -> None:
+    taken: list[tuple[int, int]] = []
+    for motor in motors:
+        if not pio_bases(motor.encoder_pins):
+            raise ValueError(
+                f"encoder pins {motor.encoder_pins} are too far apart for PIO; "
+                "put both within 0 to 31, or within 16 to 47"
+            )
+        for pin in motor.pwm_pins:
+            for earlier, pwm_hz in taken:
+                if pwm_channel(pin) == pwm_channel(earlier):
+                    raise ValueError(f"pwm pins {earlier} and {pin} share a PWM channel; move one")
+                if pwm_channel(pin) // 2 == pwm_channel(earlier) // 2 and motor.pwm_hz != pwm_hz:
+                    raise ValueError(f"pwm pins {earlier} and {pin} share a slice; give one pwm_hz")
+            taken.append((pin, motor.pwm_hz))

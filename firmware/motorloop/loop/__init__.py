@@ -1,0 +1,1 @@
+"""What runs at every tick: the signals, one file for each stage, and the timers."""

@@ -1,0 +1,216 @@
+"""The foreground's side of one motor's loop: orders go in, and readings come out."""
+
+from motorloop.control.compat import const, handle, micropython, ptr32
+from motorloop.errors import MotorError
+from motorloop.hardware.bridge import Bridge
+from motorloop.loop.orders import adjust_duty
+from motorloop.loop.tick import Pipeline
+from motorloop.loop.units import scaler
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.config.settings import Settings
+    from motorloop.config.wiring import Wiring
+    from motorloop.control.compat import Values, object
+    from motorloop.loop.board import Board
+    from motorloop.loop.recorder import Recorder
+    from motorloop.loop.units import Units
+
+# Copied from signals.py and faults.py by `make generate`.
+_FULL_DUTY = const(1 << 15)
+_OFF = const(0)
+_BRAKE = const(1)
+_DUTY = const(2)
+_SPEED = const(3)
+_COUNTS_LOW = const(4)
+_COUNTS_HIGH = const(5)
+_MEASURED = const(6)
+_MODE = const(7)
+_FAULT = const(8)
+_QUIET_TICKS = const(9)
+_ASKED_DUTY = const(10)
+_RECORDING = const(22)
+_DONE = const(28)
+_AIMED = const(30)
+_CLOSED = const(31)
+_ORDER_MODE = const(35)
+_ORDER_VALUE = const(36)
+_TIMED_OUT = const(1)
+_OVERRUN_FAULT = const(5)
+_TICK_FAULT = const(6)
+_TIMER_FAULT = const(7)
+_WATCHDOG_FAULT = const(8)
+
+
+class Axis:
+    """An `order_` method only writes the order. `start` carries it out."""
+
+    def __init__(
+        self, board: "Board", wiring: "Wiring", units: "Units", settings: "Settings"
+    ) -> None:
+        """Checks the gains first, and only then closes the motors that hold its pins."""
+        self.board = board
+        self.chip = board.chip
+        self.wiring = wiring
+        self.units = units
+        self.settings = settings
+        self.pipeline = Pipeline(board.ticker.clock, units, settings.values)
+        self.signals = self.pipeline.signals
+        self.handle = handle(self.signals)
+        self.alone = [self]
+        self._scale_duty = scaler("duty", settings.values["max_duty"], _FULL_DUTY)
+        self.configure()
+
+        for old in board.axes:
+            if wiring.clashes(old.wiring):
+                old.close()
+        encoder = self.chip.Encoder(wiring.encoder_pins, wiring.invert_encoder)
+        try:
+            self.pipeline.connect(encoder, Bridge(self.chip, wiring))
+        except RuntimeError as error:
+            encoder.close()
+            raise MotorError(f"{error}; release a PWM that other code holds")
+        board.add(self)
+
+    def close(self) -> None:
+        if not self.signals[_CLOSED]:
+            self.stop()
+            self.signals[_CLOSED] = 1
+        if self in self.board.axes:
+            self.board.remove(self)
+            self.pipeline.bridge.close()
+            self.pipeline.encoder.close()
+            self.signals[_MEASURED] = 0
+
+    def configure(self) -> None:
+        """Give every stage the present settings."""
+        values = self.settings.values
+        stages = self.pipeline.stages
+        self.board.ticker.commit([(stage.block, stage.configure(values)) for stage in stages])
+
+    def change(self, changes: "Values") -> None:
+        """Change all these settings, or none."""
+        values = self.settings.values.copy()
+        checked = self.settings.checked(changes)
+        changes = {name: checked[name] for name in checked if checked[name] != values[name]}
+        values.update(changes)
+        if "limits" in changes:
+            self.require_rest("changing limits")
+        edits = self.pipeline.regulator.retune(changes)
+        for stage in self.pipeline.stages:
+            for name in changes:
+                if name in stage.reads:
+                    edits.append((stage.block, stage.configure(values)))
+                    break
+        if "max_duty" in changes:
+            self._scale_duty = scaler("duty", values["max_duty"], _FULL_DUTY)
+            most = values["max_duty"] * _FULL_DUTY
+            duty = min(most, max(-most, self.signals[_ASKED_DUTY]))
+            edits.append((self.signals, {_ASKED_DUTY: duty}))
+        self.board.ticker.commit(edits)
+        self.settings.values = values
+
+    @micropython.viper
+    def order_speed(self, rpm: object) -> object:
+        signals = ptr32(self.handle)
+        signals[_ORDER_VALUE] = int(self.units.speed(rpm))
+        signals[_ORDER_MODE] = _SPEED
+
+    def start(self) -> None:
+        self.board.start(self.alone)
+
+    def duty(self, duty: float) -> None:
+        value = self._scale_duty(duty)
+        if not adjust_duty(self.handle, value):
+            self.signals[_ORDER_VALUE] = value
+            self.signals[_ORDER_MODE] = _DUTY
+            self.start()
+
+    def stop(self) -> None:
+        self._release(_OFF)
+
+    def brake(self) -> None:
+        self._release(_BRAKE)
+
+    def _release(self, mode: int) -> None:
+        if not self.signals[_CLOSED]:
+            self.board.ticker.between_ticks(self.pipeline.release, mode)
+            self.signals[_AIMED] = 0
+            self.board.rest_if_idle()
+
+    def record(self, recorder: "Recorder | None") -> None:
+        """Record from the next `start`, or with None stop."""
+        self.signals[_RECORDING] = 0
+        self.pipeline.recorder = recorder
+        if recorder:
+            self.signals[_RECORDING] = -1
+
+    def keep_alive(self) -> None:
+        """As far as the timeout goes, a command has come."""
+        self.signals[_QUIET_TICKS] = 0
+
+    def wait(self, milliseconds: int) -> None:
+        """For blocking commands: sleep, keep the timeout at bay, and raise on a fault."""
+        while True:
+            self.keep_alive()
+            self.require_ready()
+            if milliseconds <= 0:
+                return
+            self.chip.sleep_ms(min(5, milliseconds))
+            milliseconds -= 5
+
+    def require_ready(self) -> None:
+        if self.signals[_FAULT] > _TIMED_OUT or self.signals[_CLOSED]:
+            raise MotorError(self.refusal())
+
+    def refusal(self) -> str:
+        """Why a motor that is closed or has a fault cannot move."""
+        if self.signals[_CLOSED]:
+            return "this Motor is closed, or a new one has taken its pins"
+        from motorloop.loop.faults import FAULTS
+
+        return "{}: {}. Then call motor.clear()".format(*FAULTS[self.signals[_FAULT]])
+
+    def require_rest(self, action: str) -> None:
+        if self.driven() and not (self.signals[_AIMED] and self.signals[_DONE]):
+            raise MotorError(f"stop the motor, or let its move finish, before {action}")
+
+    def fault(self) -> "str | None":
+        if self.signals[_FAULT] <= _TIMED_OUT:
+            return None
+        from motorloop.loop.faults import FAULTS
+
+        return FAULTS[self.signals[_FAULT]][0]
+
+    def note_watchdog(self) -> None:
+        """Latch the fault, and say so, if the watchdog has restarted the board."""
+        if self.wiring.watchdog and self.board.supervisor.watchdog.tripped():
+            self.signals[_FAULT] = _WATCHDOG_FAULT
+            print("motorloop:", self.refusal())
+
+    def clear(self) -> None:
+        fault, board = self.signals[_FAULT], self.board
+        if fault > _TIMED_OUT and not self.signals[_CLOSED]:
+            self.stop()
+            board.supervisor.watchdog.forget()
+            if fault in (_TIMER_FAULT, _TICK_FAULT, _OVERRUN_FAULT) and not board.driven():
+                board.ticker.start(self.units.period_us)
+            self.signals[_FAULT] = 0
+
+    def driven(self) -> bool:
+        return self.signals[_MODE] >= _DUTY
+
+    def rpm(self) -> float:
+        return self.signals[_MEASURED] / self.units.per_rpm
+
+    def counts(self) -> int:
+        """From the first position, not from zero degrees."""
+        signals = self.signals
+        while True:  # read again if a tick carried in between
+            high = signals[_COUNTS_HIGH]
+            low = signals[_COUNTS_LOW]
+            if high == signals[_COUNTS_HIGH]:
+                return (high << 24) + low
+
+    def degrees(self) -> float:
+        return self.units.degrees(self.counts() - self.units.origin)

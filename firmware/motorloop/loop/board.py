@@ -1,0 +1,77 @@
+"""What the motors on one board share: the chip, the ticker and its supervisor."""
+
+from motorloop.control.compat import const, micropython
+from motorloop.hardware.chips import find_chip
+from motorloop.loop import orders, tick
+from motorloop.loop.supervisor import Supervisor
+from motorloop.loop.ticker import Ticker
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import object
+    from motorloop.hardware.protocols import Chip
+    from motorloop.loop.axis import Axis
+
+present: "Board | None" = None
+
+
+def current() -> "Board":
+    global present
+    if present is None:
+        present = Board(find_chip())
+    return present
+
+
+class Board:
+    def __init__(self, chip: "Chip") -> None:
+        self.chip = chip
+        self.axes: list[Axis] = []
+        self.ticker = Ticker(chip, tick.tick)
+        self.supervisor = Supervisor(self.ticker)
+        self._reset_hook = chip.ResetHook(self._before_reset)
+
+    def add(self, axis: "Axis") -> None:
+        if not self.axes:
+            self.ticker.start(axis.units.period_us)
+        self._serve(self.axes + [axis])
+
+    def remove(self, axis: "Axis") -> None:
+        self._serve([other for other in self.axes if other is not axis])
+        if not self.axes:
+            self.ticker.stop()
+
+    def _serve(self, axes: "list[Axis]") -> None:
+        self.ticker.serve([axis.pipeline for axis in axes])
+        self.axes = axes
+
+    @micropython.viper
+    def start(self, axes: object) -> object:
+        """Carry out these motors' orders on one tick, under the supervisor's eye, or raise."""
+        if not self.supervisor.awake:
+            self._wake()
+        if not self.ticker.between_ticks(orders.obey, axes):
+            self._refuse(axes)
+        if not self.supervisor.awake:  # it went back to rest in between
+            self._wake()
+
+    def _refuse(self, axes: "list[Axis]") -> None:
+        self.rest_if_idle()
+        for axis in axes:
+            axis.require_ready()
+
+    def _wake(self) -> None:
+        self.supervisor.wake(all(axis.wiring.watchdog for axis in self.axes))
+
+    def driven(self) -> bool:
+        return self.ticker.halt_all(0)
+
+    def rest_if_idle(self) -> None:
+        if not self.driven():
+            self.supervisor.rest()
+
+    def _before_reset(self) -> None:
+        # The heap is locked here.
+        self.ticker.stop()
+        for axis in self.axes:
+            axis.pipeline.bridge.close()
+        self.supervisor.rest()

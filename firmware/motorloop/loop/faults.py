@@ -1,0 +1,63 @@
+"""Why a motor stops by itself. A stage that sees a fault writes its code to FAULT."""
+
+from motorloop.control.compat import const
+
+TIMED_OUT = const(1)  # the one reason that is no fault, and does not latch
+STALL_FAULT = const(2)
+REVERSED_FAULT = const(3)
+OVERSPEED_FAULT = const(4)
+OVERRUN_FAULT = const(5)
+TICK_FAULT = const(6)
+TIMER_FAULT = const(7)
+WATCHDOG_FAULT = const(8)
+LIMIT_FAULT = const(9)
+UNFINISHED_FAULT = const(10)
+GROUP_FAULT = const(11)
+
+# The name of each, and its cause and cure.
+FAULTS = {
+    STALL_FAULT: (
+        "stall",
+        "the motor was driven but the encoder did not count. Check for a blocked shaft, the "
+        "motor's supply, and both encoder wires",
+    ),
+    REVERSED_FAULT: (
+        "reversed",
+        "the shaft turned against the drive. Check for swapped encoder or motor leads "
+        "(motor.check() tells; invert_encoder mends it), or a load that is too heavy",
+    ),
+    OVERSPEED_FAULT: (
+        "overspeed",
+        "the shaft passed overspeed_rpm. Check max_rpm, counts_per_rev, and for a load that "
+        "drives the motor",
+    ),
+    OVERRUN_FAULT: (
+        "overrun",
+        "ticks kept coming late. Lower the rate, and check for flash writes, other interrupts or, "
+        "on an ESP32, slow callbacks",
+    ),
+    TICK_FAULT: (
+        "tick",
+        "the tick raised an exception. Check the traceback that it printed, and report it",
+    ),
+    TIMER_FAULT: (
+        "timer",
+        "the timer stopped. Check for other code that uses or stops it or, on an ESP32, a "
+        "callback that blocks",
+    ),
+    WATCHDOG_FAULT: (
+        "watchdog",
+        "the board hung while driving, and was restarted. Check for code that masks interrupts "
+        "or writes to flash or, on an ESP32, a long call such as a TLS handshake",
+    ),
+    LIMIT_FAULT: (
+        "limit",
+        "duty() drove the shaft past a soft limit. Use speed() or a move, or widen limits",
+    ),
+    UNFINISHED_FAULT: (
+        "unfinished",
+        "the move could not reach its target. Check the load, max_duty and the gains "
+        "(position_kp), or raise tolerance",
+    ),
+    GROUP_FAULT: ("group", "another motor in its Group had a fault. See that motor's status()"),
+}

@@ -1,0 +1,90 @@
+"""How a command reaches the tick. These are viper, so Ctrl-C cannot cut one in two."""
+
+from motorloop.control.compat import const, micropython, ptr32
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import object
+
+# Copied from signals.py and faults.py by `make generate`.
+_CRAWL_SPEED = const(1 << 14)
+_DUTY = const(2)
+_SPEED = const(3)
+_POSITION = const(4)
+_MODE = const(7)
+_FAULT = const(8)
+_QUIET_TICKS = const(9)
+_ASKED_DUTY = const(10)
+_ASKED_SPEED = const(11)
+_CRAWLING = const(12)
+_RECORDING = const(22)
+_DONE = const(28)
+_THEN = const(29)
+_AIMED = const(30)
+_CLOSED = const(31)
+_ORDER_MODE = const(35)
+_ORDER_VALUE = const(36)
+_ORDER_THEN = const(40)
+_ORDER_EASE_TICKS = const(41)
+_ORDER_REPEATS = const(42)
+_TIMED_OUT = const(1)
+
+
+@micropython.viper
+def obey(axes: object) -> bool:
+    """Carry out the ORDER words of all these motors, or of none. Call it between ticks."""
+    for axis in axes:
+        signals = ptr32(axis.handle)
+        if signals[_FAULT] > _TIMED_OUT or signals[_CLOSED]:
+            return False
+
+    for axis in axes:
+        signals = ptr32(axis.handle)
+        mode = signals[_ORDER_MODE]
+        value = signals[_ORDER_VALUE]
+        if mode != signals[_MODE]:
+            for start, state in axis.pipeline.starts:
+                start(state)
+        if mode == _POSITION:
+            signals[_CRAWLING] = 0
+            signals[_AIMED] = 0 if signals[_ORDER_EASE_TICKS] else 1
+            signals[_THEN] = signals[_ORDER_THEN]
+            if signals[_MODE] != _POSITION or not signals[_ORDER_REPEATS]:
+                for aim, state in axis.pipeline.aims:
+                    aim(state)
+        else:
+            signals[_AIMED] = 0
+            signals[_DONE] = 0
+            if mode == _SPEED:
+                signals[_ASKED_SPEED] = value
+                signals[_CRAWLING] = 1 if value < _CRAWL_SPEED and value + _CRAWL_SPEED > 0 else 0
+            else:
+                signals[_ASKED_DUTY] = value
+                signals[_CRAWLING] = 1
+        signals[_MODE] = mode
+        signals[_FAULT] = 0
+        signals[_QUIET_TICKS] = 0
+        if signals[_RECORDING]:
+            signals[_RECORDING] = 1
+    return True
+
+
+# A motor that is in the right mode already needs only a store. Each of these says if it was. The
+# test comes last, in case the tick stops the motor in between.
+
+
+@micropython.viper
+def adjust_speed(signals: ptr32, speed: int) -> bool:
+    if signals[_MODE] == _SPEED:
+        signals[_QUIET_TICKS] = 0
+        signals[_ASKED_SPEED] = speed
+        signals[_CRAWLING] = 1 if speed < _CRAWL_SPEED and speed + _CRAWL_SPEED > 0 else 0
+    return signals[_MODE] == _SPEED
+
+
+@micropython.viper
+def adjust_duty(signals: ptr32, duty: int) -> bool:
+    if signals[_MODE] == _DUTY:
+        signals[_QUIET_TICKS] = 0
+        signals[_ASKED_DUTY] = duty
+    return signals[_MODE] == _DUTY

@@ -1,0 +1,198 @@
+"""One motor's tick: its stages, and the order in which they run.
+
+A look-up by name costs viper about 2 us, and so does a call. So the stages of every tick are plain
+functions of their block, and arrive together in `parts`. Those that run seldom are found by name.
+"""
+
+from motorloop.control.compat import address, block, const, micropython, ptr32
+from motorloop.loop import estimator, guards, reference, regulator
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import Block, Values, object
+    from motorloop.hardware.protocols import Bridge, Encoder
+    from motorloop.loop.recorder import Recorder
+    from motorloop.loop.stage import Stage
+    from motorloop.loop.units import Units
+
+# Copied from signals.py and faults.py by `make generate`.
+_OFF = const(0)
+_BRAKE = const(1)
+_DUTY = const(2)
+_SPEED = const(3)
+_BRIDGE_OFF = const(1 << 20)
+_BRIDGE_BRAKE = const(2 << 20)
+_CLOCK_TICKS = const(1)
+_CLOCK_LATENESS = const(2)
+_CLOCK = const(0)
+_TICKS = const(1)
+_LATENESS = const(2)
+_MOVED = const(3)
+_COUNTS_LOW = const(4)
+_COUNTS_HIGH = const(5)
+_MEASURED = const(6)
+_MODE = const(7)
+_FAULT = const(8)
+_ASKED_DUTY = const(10)
+_SETPOINT = const(16)
+_NUDGE = const(17)
+_FED_FORWARD = const(18)
+_PUSH = const(19)
+_APPLIED = const(20)
+_INTEGRAL_ORDER = const(21)
+_RECORDING = const(22)
+_DONE = const(28)
+_THEN = const(29)
+_SIGNAL_WORDS = const(43)
+_TIMED_OUT = const(1)
+_GROUP_FAULT = const(11)
+
+_PID_SHIFT = const(6)  # from speeds to the PID's inputs
+
+
+@micropython.viper
+def tick(parts: object) -> object:
+    (
+        pipeline, where, read, encoder, estimate, estimator, position, follow, reference, step,
+        watch, guards, drive, bridge,
+    ) = parts  # fmt: skip
+    signals = ptr32(int(where))
+    clock = ptr32(signals[_CLOCK])
+    signals[_TICKS] = clock[_CLOCK_TICKS]
+    signals[_LATENESS] = clock[_CLOCK_LATENESS]
+
+    signals[_MOVED] = int(read(encoder))
+    counts = signals[_COUNTS_LOW] + signals[_MOVED]
+    if counts >> 24:
+        signals[_COUNTS_HIGH] = (counts >> 24) + signals[_COUNTS_HIGH]
+        counts &= 0xFFFFFF
+    signals[_COUNTS_LOW] = counts
+    estimate(estimator)
+
+    # Viper tests for zero much sooner than it compares.
+    if signals[_MODE] >> 1:  # driven
+        if not signals[_MODE] - _DUTY:
+            signals[_APPLIED] = signals[_ASKED_DUTY]
+            signals[_SETPOINT] = signals[_ASKED_DUTY] << 2  # what the guards should expect
+            if position:
+                pipeline.fence.check()
+        else:
+            if signals[_MODE] - _SPEED:  # POSITION
+                plan, profile, correct, trim, finish, settle = position
+                plan(profile)
+                correct(trim)
+                finish(settle)
+                if signals[_INTEGRAL_ORDER]:
+                    pipeline.regulator.take_order()
+            follow(reference)
+            if signals[_PUSH]:
+                signals[_FED_FORWARD] = signals[_FED_FORWARD] + signals[_PUSH]
+                signals[_PUSH] = 0
+                signals[_NUDGE] = 0  # the push does its job
+            signals[_APPLIED] = int(
+                step(
+                    (signals[_SETPOINT] + signals[_NUDGE]) << _PID_SHIFT,
+                    signals[_MEASURED] << _PID_SHIFT,
+                    signals[_FED_FORWARD],
+                )
+            )
+        watch(guards)
+
+        if signals[_FAULT]:
+            pipeline.halt(signals[_FAULT])
+            pipeline.halt_partners()
+        elif signals[_DONE] and signals[_THEN] < _DUTY:
+            pipeline.release(signals[_THEN])
+        else:
+            drive(bridge, signals[_APPLIED])
+
+    if signals[_RECORDING] and signals[_RECORDING] > 0:
+        pipeline.regulator.show_terms()
+        pipeline.recorder.record()
+
+
+class Pipeline:
+    """A motor's stages. `starts` run when the mode changes, and `aims` for each new move."""
+
+    recorder: "Recorder | None"
+
+    def __init__(self, clock: "Block", units: "Units", settings: "Values") -> None:
+        self.signals = signals = block(_SIGNAL_WORDS)
+        signals[_CLOCK] = address(clock)
+        self.estimator = estimator.Estimator(signals, units)
+        self.reference = reference.Reference(signals, units)
+        self.regulator = regulator.Regulator(signals, units, settings)
+        self.guards = guards.Guards(signals, units)
+        self.stages: list[Stage] = [self.reference, self.guards]  # those that have settings
+        self.starts = (
+            (reference.start, self.reference.handle),
+            (regulator.start, self.regulator.handle),
+            (guards.start, self.guards.handle),
+        )
+        self.aims: tuple[object, ...] = ()
+        self.partners: list[Pipeline] = []  # a fault here stops those too
+        self.parts: list[object] = []
+        self._position: object = None
+
+    def connect(self, encoder: "Encoder", bridge: "Bridge") -> None:
+        self.encoder = encoder
+        self.bridge = bridge
+        self._assemble()
+
+    def add_position(self) -> None:
+        """Load the stages of POSITION mode. They need configuring before a move."""
+        from motorloop.loop import fence, profile, settle, trim
+
+        signals, units = self.signals, self.reference.units
+        self.fence = fence.Fence(signals, units)
+        self.profile = profile.Profile(signals, units)
+        self.trim = trim.Trim(signals, units)
+        self.settle = settle.Settle(signals, units)
+        self.stages += [self.fence, self.trim, self.settle]
+        self.aims = (
+            (trim.aim, self.trim.handle),
+            (profile.aim, self.profile.handle),
+            (settle.aim, self.settle.handle),
+        )
+        self._position = (
+            profile.plan, self.profile.handle,
+            trim.correct, self.trim.handle,
+            settle.finish, self.settle.handle,
+        )  # fmt: skip
+        self._assemble()
+
+    def _assemble(self) -> None:
+        self.parts[:] = [
+            self, address(self.signals),
+            self.encoder.read, self.encoder.parts,
+            estimator.estimate, self.estimator.handle,
+            self._position,
+            reference.follow, self.reference.handle,
+            self.regulator.controller.step,
+            guards.watch, self.guards.handle,
+            self.bridge.drive, self.bridge.parts,
+        ]  # fmt: skip
+
+    @micropython.viper
+    def release(self, mode: int) -> object:
+        """Go to OFF or BRAKE now."""
+        signals = ptr32(self.signals)
+        signals[_MODE] = mode
+        signals[_APPLIED] = 0
+        drive = self.bridge.drive
+        drive(self.bridge.parts, _BRIDGE_BRAKE if mode == _BRAKE else _BRIDGE_OFF)
+
+    @micropython.viper
+    def halt(self, fault: int) -> bool:
+        """Latch a fault, unless it is 0, if the motor is driven. Says if it still is."""
+        signals = ptr32(self.signals)
+        if fault and signals[_MODE] >= _DUTY:
+            signals[_FAULT] = fault
+            self.release(_OFF)
+        return signals[_MODE] >= _DUTY
+
+    @micropython.viper
+    def halt_partners(self) -> object:
+        fault = _TIMED_OUT if ptr32(self.signals)[_FAULT] == _TIMED_OUT else _GROUP_FAULT
+        for partner in self.partners:
+            partner.halt(fault)

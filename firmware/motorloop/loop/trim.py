@@ -1,0 +1,100 @@
+"""The position loop: the gap between the profile and the shaft adds a trim to the speed.
+
+The profile may not leave the shaft behind. Past a limit, it is dragged back and slowed.
+"""
+
+from motorloop.control.compat import const, micropython, ptr32
+from motorloop.loop.reference import PROFILE_SMOOTHING_S
+from motorloop.loop.stage import Stage
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import Values, object
+
+# Copied from signals.py and stage.py by `make generate`.
+_TOP_SPEED = const(1 << 17)
+_POSITION = const(4)
+_MEASURED = const(6)
+_MODE = const(7)
+_RAMP = const(13)
+_SMOOTH = const(14)
+_TRIM = const(15)
+_SETPOINT = const(16)
+_INTEGRAL_ORDER = const(21)
+_LEAD = const(24)
+_FOLLOWING_ERROR = const(25)
+_ARRIVED = const(26)
+_DRAGGED = const(27)
+_ORDER_VALUE = const(36)
+_KEEP_INTEGRAL = const(1)
+_RESTORE_INTEGRAL = const(2)
+_SIGNALS = const(0)
+
+_GAIN = const(1)  # trim per distance, Q16
+_LAG_TICKS = const(2)  # from the profile to the shaft, Q4
+_MAX_TRIM = const(3)
+_STRAINED = const(4)  # the error is over a quarter of its limit
+_HELD_BACK = const(5)  # the direction in which the shaft was left behind, or 0
+_WORDS = const(6)
+
+_FREED_SPEED = const(1 << 12)  # this far over the set point, a shaft has been let go
+
+
+@micropython.viper
+def correct(state: ptr32) -> object:
+    """FOLLOWING_ERROR and TRIM, from LEAD."""
+    signals = ptr32(state[_SIGNALS])
+    in_transit = (signals[_SMOOTH] >> 16) * state[_LAG_TICKS]  # below 2^14 * 2^15
+    error = signals[_LEAD] - in_transit
+    sign = (error >> 31) | 1
+    most = (state[_MAX_TRIM] << 16) // state[_GAIN]
+    signals[_DRAGGED] = 0
+    if error * sign < most >> 2:
+        state[_STRAINED] = 0
+        state[_HELD_BACK] = 0
+    elif not state[_STRAINED]:
+        state[_STRAINED] = 1
+        signals[_INTEGRAL_ORDER] = _KEEP_INTEGRAL
+
+    measured = signals[_MEASURED]
+    if error * sign > most:
+        error = sign * most
+        state[_HELD_BACK] = sign
+        signals[_LEAD] = error + in_transit
+        signals[_ARRIVED] = 0
+        signals[_DRAGGED] = 1
+        if (signals[_RAMP] - (measured << 6)) * sign > 0 and signals[_RAMP] * sign > 0:
+            signals[_RAMP] = measured << 6 if measured * sign > 0 else 0
+    if (measured - signals[_SETPOINT]) * state[_HELD_BACK] > _FREED_SPEED:
+        # What the integral gathered meanwhile would make the shaft lunge.
+        if not signals[_INTEGRAL_ORDER]:
+            signals[_INTEGRAL_ORDER] = _RESTORE_INTEGRAL
+        state[_HELD_BACK] = 0
+    signals[_FOLLOWING_ERROR] = error
+    signals[_TRIM] = (error * state[_GAIN]) >> 16
+
+
+@micropython.viper
+def aim(state: ptr32) -> object:
+    signals = ptr32(state[_SIGNALS])
+    if signals[_MODE] != _POSITION:  # the profile starts where the shaft should be, with no error
+        signals[_RAMP] = (signals[_SMOOTH] >> 12) << 6
+        signals[_LEAD] = (signals[_SMOOTH] >> 16) * state[_LAG_TICKS]
+        state[_STRAINED] = 0
+        state[_HELD_BACK] = 0
+    most = signals[_ORDER_VALUE] >> 7  # half of the move's speed
+    if most > _TOP_SPEED // 8:
+        most = _TOP_SPEED // 8
+    state[_MAX_TRIM] = most if most > _TOP_SPEED // 16 else _TOP_SPEED // 16
+
+
+class Trim(Stage):
+    words = _WORDS
+    reads = ("position_kp", "delay")
+
+    def configure(self, settings: "Values") -> "dict[int, float]":
+        period_s = self.units.period_s
+        return {
+            _GAIN: max(2, settings["position_kp"] * period_s * 65536),
+            _LAG_TICKS: 16 * (PROFILE_SMOOTHING_S + settings["delay"]) / period_s,
+        }

@@ -1,0 +1,94 @@
+"""The integer units of one motor.
+
+speed     2^17 is about `max_rpm`; exactly, `per_count` is one count per tick
+distance  speed times ticks, so one count is `per_count` and speeds add up to counts exactly
+duty      2^15 is full duty
+"""
+
+from math import floor
+
+from motorloop.control.checks import PLAIN_NUMBERS, number
+from motorloop.control.compat import const, micropython
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from motorloop.control.compat import object
+
+    Place = tuple[int, float]  # the nearest count from the first position, and the fraction over
+
+# Copied from signals.py by `make generate`.
+_TOP_SPEED = const(1 << 17)
+
+_FLOAT_COUNTS = const(1 << 18)  # up to here, a board's float is within a twentieth of a count
+
+
+def scaler(name: str, most: float, per_unit: float) -> "Callable[[float], int]":
+    """A quick function that checks a value within +-`most`, and gives it in integer units."""
+    parts = -most, most, per_unit, type, float, int, round, number
+
+    @micropython.viper
+    def scale(value: object) -> object:
+        # Even builtins come in `parts`: finding `round` by name takes longer than rounding.
+        low, high, per, type_of, float_type, int_type, nearest, check = parts
+        kind = type_of(value)
+        if not ((kind is float_type or kind is int_type) and low <= value and value <= high):
+            check(name, value, low, high)
+        return nearest(value * per)
+
+    return scale
+
+
+class Units:
+    def __init__(self, counts_per_rev: float, max_rpm: float, period_us: int) -> None:
+        self.counts_per_rev = number("counts_per_rev", counts_per_rev, 1, 1e6)
+        self.max_rpm = number("max_rpm", max_rpm, 0.1, 1e5)
+        self.per_degree = counts_per_rev / 360
+        self.origin = 0  # the count at zero degrees
+        self.period_us = period_us
+        self.period_s = period_us / 1e6
+        self.top_counts_per_s = number(
+            "counts_per_rev * max_rpm / 60 (counts a second; a lower rate allows fewer)",
+            counts_per_rev * max_rpm / 60,
+            1 / 64 / self.period_s,  # keeps per_count within 2^23
+            min(1e6, 4096 / self.period_s),
+        )
+        self.per_count = round(_TOP_SPEED / self.top_counts_per_s / self.period_s)
+        self.per_rpm = self.per_count * self.period_s * counts_per_rev / 60
+        self.per_rpm_per_s = self.per_rpm * self.period_s * 64  # as speed << 6 per tick
+        self.speed = scaler("rpm", max_rpm, self.per_rpm)
+        self.top_rpm = _TOP_SPEED / self.per_rpm
+        # The lags of the speed estimate. A coarse encoder needs more.
+        self.fast_lag_s = max(0.0044, 4 / self.top_counts_per_s)
+        self.slow_lag_s = 3 * self.fast_lag_s
+
+    def alpha(self, lag_s: float, one: int) -> int:
+        """The coefficient of a first-order filter with this lag, where `one` is no filter."""
+        return max(1, round(one * self.period_s / (self.period_s + lag_s)))
+
+    def degrees(self, counts: float) -> float:
+        return counts * 360 / self.counts_per_rev
+
+    def place(self, degrees: float, start: "Place | None" = None) -> "Place":
+        """The place that is so far from `start`, or from zero degrees."""
+        start = start or (self.origin, 0.0)
+        if type(degrees) not in PLAIN_NUMBERS:
+            return self._far_place(degrees, start)
+        exact = degrees * self.per_degree
+        if -_FLOAT_COUNTS < exact < _FLOAT_COUNTS:
+            return _nearest(start[0], exact + start[1])
+        return self._far_place(degrees, start)
+
+    def _far_place(self, degrees: float, start: "Place") -> "Place":
+        """The slow way, which checks the value and is right at any distance."""
+        number("degrees", degrees, -1e12, 1e12)
+        # A power of two scales a float without rounding, so big integers keep every count.
+        scaled = degrees << 40 if isinstance(degrees, int) else int(degrees * 2.0**40)
+        fine = scaled * int(self.counts_per_rev * 2.0**24) // 360 >> 44
+        return _nearest(start[0] + (fine >> 20), (fine & 0xFFFFF) / 2.0**20 + start[1])
+
+
+def _nearest(counts: int, more: float) -> "Place":
+    whole = floor(more + 0.5)
+    return counts + whole, more - whole

@@ -1,0 +1,1 @@
+"""The foreground half of moves and homing."""

@@ -1,0 +1,203 @@
+"""Position commands for one motor. Loaded by the first of them, or by soft limits."""
+
+from motorloop.control.checks import number
+from motorloop.control.compat import const
+from motorloop.errors import MotorError
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.loop.axis import Axis
+    from motorloop.loop.units import Place
+
+    Pace = tuple[float, float]  # rpm, and rpm per second
+    Move = tuple[Place, Pace, str]  # the goal, the pace, and what follows
+
+# Copied from signals.py and faults.py by `make generate`.
+_TOP_SPEED = const(1 << 17)
+_OFF = const(0)
+_BRAKE = const(1)
+_POSITION = const(4)
+_MEASURED = const(6)
+_MODE = const(7)
+_FAULT = const(8)
+_DONE = const(28)
+_AIMED = const(30)
+_ORDER_MODE = const(35)
+_ORDER_VALUE = const(36)
+_ORDER_ACCELERATION = const(37)
+_ORDER_GOAL_LOW = const(38)
+_ORDER_GOAL_HIGH = const(39)
+_ORDER_THEN = const(40)
+_ORDER_EASE_TICKS = const(41)
+_ORDER_REPEATS = const(42)
+_TIMED_OUT = const(1)
+
+_MODES_AFTER = {"hold": _POSITION, "brake": _BRAKE, "coast": _OFF}
+_LIMIT_EASE_S = 0.2  # gentle enough that a heavy load on default gains stays inside
+
+
+class Mover:
+    """An `order_` method only writes the order. `start` carries it out."""
+
+    def __init__(self, axis: "Axis") -> None:
+        self.axis = axis
+        self._alone = [self]
+        self._ordered: Move = (0, 0.0), (0, 0), "hold"
+        self._last: Move = self._ordered  # that was started
+        axis.pipeline.add_position()
+        axis.configure()
+        self._fence = axis.pipeline.fence
+
+    def here(self) -> "Place":
+        return self.axis.counts(), 0.0
+
+    def by(self, degrees: float) -> "Place":
+        """Relative moves add up from the last goal, unless the shaft was let go and has left it."""
+        axis, goal = self.axis, self._last[0]
+        adds_up = axis.signals[_AIMED] and (
+            axis.signals[_MODE] == _POSITION
+            or abs(goal[0] - axis.counts()) <= self._tolerance_counts() + 3
+        )
+        return axis.units.place(degrees, goal if adds_up else self.here())
+
+    def _tolerance_counts(self) -> int:
+        return self.axis.units.place(self.axis.settings.values["tolerance"], (0, 0.0))[0]
+
+    def pace(self, rpm: "float | None" = None, acceleration: "float | None" = None) -> "Pace":
+        values = self.axis.settings.values
+        return (
+            values["move_rpm"] if rpm is None else self._like("move_rpm", "rpm", rpm),
+            (values["acceleration"] or 3 * self.axis.units.max_rpm)
+            if acceleration is None
+            else self._like("acceleration", "acceleration", acceleration),
+        )
+
+    def _like(self, setting: str, name: str, value: float) -> float:
+        row = self.axis.settings.rows[setting]
+        return number(name, value, row.low, row.high)
+
+    def order_move(self, goal: "Place", pace: "Pace", then: str) -> None:
+        if then != "hold" or self._fence.counts:
+            self._check(goal[0], then)
+        self._order(goal[0], pace)
+        self.axis.signals[_ORDER_THEN] = _MODES_AFTER[then]
+        self._ordered = goal, pace, then
+        if goal[0] == self._last[0][0] and pace == self._last[1] and then == self._last[2]:
+            # Less than a count further, the move in hand stands.
+            self.axis.signals[_ORDER_REPEATS] = then == "hold" and self.axis.signals[_AIMED]
+
+    def _check(self, counts: int, then: str) -> None:
+        if then not in ("hold", "brake", "coast"):
+            raise ValueError(f"then must be 'hold', 'brake' or 'coast', not {repr(then)}")
+        if self._fence.counts and not self._fence.counts[0] <= counts <= self._fence.counts[1]:
+            units, (low, high) = self.axis.units, self.axis.settings.values["limits"]
+            raise ValueError(
+                f"the target must be within the limits, {low} to {high} degrees, "
+                f"not {units.degrees(counts - units.origin):g}"
+            )
+
+    def order_speed(self, rpm: float) -> None:
+        self.axis.order_speed(rpm)
+        if self._fence.counts:
+            self._order_cruise(rpm)
+
+    def _order_cruise(self, rpm: float) -> None:
+        """A speed within soft limits is a move that ends short of the limit ahead."""
+        axis = self.axis
+        sign = 1 if (rpm or axis.signals[_MEASURED]) > 0 else -1
+        margin = self._tolerance_counts() + 4 + int(axis.units.top_counts_per_s / 2000)
+        goal, here = self._fence.counts[sign > 0] - sign * margin, axis.counts()
+        pace = abs(rpm), self.pace()[1]
+        self._order(goal if (goal - here) * sign > 0 else here, pace)
+        axis.signals[_ORDER_THEN] = _POSITION
+        axis.signals[_ORDER_EASE_TICKS] = round(_LIMIT_EASE_S / axis.units.period_s)
+
+    def _order(self, goal_counts: int, pace: "Pace") -> None:
+        signals, units = self.axis.signals, self.axis.units
+        signals[_ORDER_MODE] = _POSITION
+        signals[_ORDER_GOAL_HIGH] = goal_counts >> 24
+        signals[_ORDER_GOAL_LOW] = goal_counts & 0xFFFFFF
+        signals[_ORDER_VALUE] = (units.speed(pace[0]) or 1) << 6 if pace[0] else 0
+        step = int(pace[1] * units.per_rpm_per_s) or 1
+        signals[_ORDER_ACCELERATION] = step if step < _TOP_SPEED << 6 else _TOP_SPEED << 6
+        signals[_ORDER_EASE_TICKS] = signals[_ORDER_REPEATS] = 0
+
+    def started(self) -> None:
+        self._last = self._ordered
+
+    def move(self, goal: "Place", pace: "Pace", wait: bool, then: str) -> None:
+        self.order_move(goal, pace, then)
+        start(self._alone, self.axis.alone, wait)
+
+    def zero(self, counts: int) -> None:
+        """Call this count zero degrees."""
+        axis = self.axis
+        if self._fence.counts:
+            axis.require_rest("zero() moves the limits")
+        if axis.signals[_DONE]:
+            self._last = (counts, 0.0), (0, 0), "hold"
+        axis.units.origin = counts
+        axis.configure()
+
+    def done(self) -> bool:
+        axis, signals = self.axis, self.axis.signals
+        axis.require_ready()
+        if not signals[_AIMED] or signals[_DONE]:
+            return True
+        if signals[_FAULT] == _TIMED_OUT:
+            raise MotorError("the move was cut short: no command came within the timeout")
+        return False
+
+    def finished(self) -> bool:
+        """For whoever waits: a move that another command cancelled has not reached its goal."""
+        self.axis.keep_alive()
+        if self.done() and not self.axis.signals[_AIMED]:
+            raise MotorError("the move was cut short by another command")
+        return self.done()
+
+
+def start(movers: "list[Mover]", axes: "list[Axis]", wait: bool) -> None:
+    """Start the moves that these have been ordered, on one tick."""
+    if wait not in (True, False):
+        raise ValueError("wait must be True or False; a speed is given as rpm=")
+    try:
+        axes[0].board.start(axes)
+        i = len(movers)
+        while i:  # a `for` would put this frame on the heap
+            i -= 1
+            movers[i].started()
+    except KeyboardInterrupt:
+        _stop(movers)
+        raise
+    if wait:
+        _wait(movers)
+
+
+def _wait(movers: "list[Mover]") -> None:
+    board = movers[0].axis.board
+    try:
+        while not all([mover.finished() for mover in movers]):
+            board.chip.sleep_ms(2)
+    except BaseException:
+        _stop(movers)
+        raise
+    board.rest_if_idle()
+
+
+async def until_done(movers: "list[Mover]") -> None:
+    import asyncio
+
+    movers = [mover for mover in movers if not mover.done()]
+    try:
+        while not all([mover.finished() for mover in movers]):
+            await asyncio.sleep(0.005)
+    except MotorError:
+        raise  # a fault has stopped them, or another command has them now
+    except BaseException:
+        _stop(movers)
+        raise
+
+
+def _stop(movers: "list[Mover]") -> None:
+    for mover in movers:
+        mover.axis.stop()

@@ -1,0 +1,1 @@
+"""Measuring a motor, and choosing its gains."""
