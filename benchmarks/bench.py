@@ -36,6 +36,7 @@ from motorloop import Motor
 from motorloop_profile import MOTORS
 motor = Motor(**MOTORS[0])
 """
+_A_MOVE = "\nmotor.kp = 0.004\nmotor.move_by(0)\nmotor.stop()"
 _STAND_INS = """
 chip = StandIn().__enter__()
 make = chip.motor
@@ -66,12 +67,27 @@ pid, bent = (PID(0.7, 5.7, 0.008, d_filter=0.01, spline=on) for on in (False, Tr
         yield name, f"{call_us:.1f} µs, {call_bytes} bytes: {peer_us / call_us:.1f} times as fast"
 
 
+def commands(run: Run) -> Iterator[Row]:
+    run("from motorloop import Group\nmotor, other = make(), make()\ngroup = Group(motor, other)")
+    for name, command, first, step in (
+        ("`speed()`", "motor.speed", 100.5, 1),
+        ("`duty()`", "motor.duty", 0.4, 0.01),
+        ("`Group.speed()`, two motors", "lambda x: group.speed(x, x)", 100.5, 1),
+        ("`move_to(wait=False)`, a new target", "lambda x: motor.move_to(x, wait=False)", 900.5, 9),
+        ("`motor.kp = x`", "lambda x: setattr(motor, 'kp', x)", 0.005, 0.0001),
+    ):
+        values = tuple(first + step * i for i in range(8))
+        call_us, call_bytes = _value(run, f"command_us({command}, {values})")
+        yield name, f"{call_us:.0f} µs, {call_bytes} bytes"
+    run("close()\ndel motor, other, group")
+
+
 def loops(run: Run) -> Iterator[Row]:
     run("alone_us = busy_us()\nmotor = make()\nrate = motor.rate\nallocated = []")
     for name, commands in {
         "Speed tick, guards on": "motor.speed(150); time.sleep_ms(150)",
         "Position tick with profile, spline and recorder": (
-            "motor.spline(True); motor.move_by(200, False, acceleration=2500); record(motor)"
+            "motor.spline(True); record(motor); motor.move_by(200, False, acceleration=2500)"
         ),
         "Four motors' speed ticks": (
             "close()\nfor i in range(4): motor = make(); motor.speed(150)\ntime.sleep_ms(150)"
@@ -94,7 +110,7 @@ def loops(run: Run) -> Iterator[Row]:
     run(f"close()\nmotor = make(rate={rate})\nmotor.speed(150)\ntime.sleep_ms(60)")
     share = _value(run, "alone_us / busy_us()")
     run("motor.speed(-100); motor.gains(ki=0.09); motor.status()")
-    overruns = _value(run, "motor._board.ticker.timing()[0]")
+    overruns = _value(run, "motor._axis.board.ticker.timing()[0]")
     run("close()")
     yield (
         f"One motor at {rate} Hz",
@@ -106,6 +122,7 @@ def measure(fresh: Callable[[], Run], motors: str, one_motor: str) -> Iterator[R
     for name, code in (
         ("Heap: `PID` alone", "from motorloop import PID\npid = PID(0.7, 5.7, 0.008)"),
         ("Heap: one `Motor`", one_motor),
+        ("Heap: that, after a changed setting and a move", one_motor + _A_MOVE),
     ):
         run = fresh()
         run(f"import gc\ngc.collect()\nbefore = gc.mem_alloc()\n{code}")
@@ -115,6 +132,7 @@ def measure(fresh: Callable[[], Run], motors: str, one_motor: str) -> Iterator[R
     run((Path(__file__).parent / "on_board" / "measure.py").read_text())
     yield from controllers(run)
     run(motors)
+    yield from commands(run)
     yield from loops(run)
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import time
+from array import array
 
 import machine
 import micropython
@@ -50,6 +51,23 @@ def call_us(function: "object", arguments: tuple, calls: int) -> "tuple[float, i
     return (time.ticks_diff(middle, start) - time.ticks_diff(end, middle)) / calls, heap // calls
 
 
+def command_us(command: "object", values: tuple) -> "tuple[float, int]":
+    """The time and the bytes of `command(value)`, with interrupts masked, less an empty call."""
+    costs = []
+    for function in (command, lambda value: None):
+        function(values[-1])
+        gc.collect()
+        masked = machine.disable_irq()
+        heap, start = gc.mem_alloc(), time.ticks_us()
+        for value in values:
+            function(value)
+        costs.append((time.ticks_diff(time.ticks_us(), start), gc.mem_alloc() - heap))
+        machine.enable_irq(masked)
+        time.sleep_ms(60)  # for the loop to get over its late tick
+    (full_us, full_bytes), (empty_us, empty_bytes) = costs
+    return (full_us - empty_us) / len(values), (full_bytes - empty_bytes) // len(values)
+
+
 def busy_us() -> int:
     start = time.ticks_us()
     for _ in range(25000):
@@ -63,9 +81,9 @@ def tick_us(alone_us: int, rate: int) -> float:
 
 
 def tick_bytes(motor: "object") -> int:
-    from motorloop.axis import tick
+    from motorloop.loop.tick import tick
 
-    parts = motor._axis.parts
+    parts = motor._axis.pipeline.parts
     masked = machine.disable_irq()
     heap_lock()
     heap = gc.mem_alloc()
@@ -78,37 +96,41 @@ def tick_bytes(motor: "object") -> int:
     return gc.mem_alloc() - heap
 
 
-@micropython.viper
-def _note_period(blocks: object) -> object:
-    seen, ticker = ptr32(blocks[0]), ptr32(blocks[1])  # noqa: F821
-    period = (ticker[0] - seen[0]) & 0x3FFFFFFF
-    if seen[0] and period < seen[1]:
-        seen[1] = period
-    if seen[0] and period > seen[2]:
-        seen[2] = period
-    seen[0] = ticker[0]
+class Periods:
+    """In the recorder's place, notes the shortest and longest time between ticks."""
+
+    def __init__(self, clock: "object") -> None:
+        self.clock = clock
+        self.seen = array("i", (0, 1 << 29, 0))  # the last tick's time, and those two
+
+    @micropython.viper
+    def record(self) -> object:
+        seen, now = ptr32(self.seen), ptr32(self.clock)[0]  # noqa: F821
+        period = (now - seen[0]) & 0x3FFFFFFF
+        if seen[0] and period < seen[1]:
+            seen[1] = period
+        if seen[0] and period > seen[2]:
+            seen[2] = period
+        seen[0] = now
 
 
 def periods_us(motor: "object", milliseconds: int, wait_us: int) -> "tuple[int, int]":
     """The shortest and longest period while the foreground allocates and collects."""
-    from array import array
-
     motor.stop()
     time.sleep_us(wait_us)
+    periods = Periods(motor._axis.board.ticker.clock)
+    motor._axis.record(periods)
     motor.speed(100)
-    seen = array("i", (0, 1 << 29, 0))
-    motor._axis._later[0] = _note_period, (seen, motor._board.ticker.state), None
-    motor._axis.state[9] = 1  # in the recorder's place
     end = time.ticks_add(time.ticks_ms(), milliseconds)
     while time.ticks_diff(end, time.ticks_ms()) > 0:
         _garbage = [bytearray(size) for size in range(0, 400, 4)]
         gc.collect()
-    motor._axis.end_recording()
-    return seen[1], seen[2]
+    motor._axis.record(None)
+    return periods.seen[1], periods.seen[2]
 
 
 def record(motor: "object") -> None:
-    from motorloop.control import recorder
+    """From the next move."""
+    from motorloop.loop.recorder import Recorder
 
-    recording = recorder.create(motor._axis.state, 250, 1)
-    motor._board.ticker.commit(motor._axis.record_edits(recorder.record, recording))
+    motor._axis.record(Recorder(motor._axis.signals, motor._axis.units, 250, 1))
