@@ -1,8 +1,10 @@
-"""A brushed DC gearmotor with an encoder: winding, inertia, friction, load and end stops."""
+"""A brushed DC gearmotor with an encoder: supply, winding, inertia, friction, backlash and load."""
 
 import math
 from collections import deque
 from dataclasses import dataclass, field
+
+_LOAD_FRICTION_SHARE = 0.1  # most of a gearmotor's friction is in its brushes and first gears
 
 
 @dataclass
@@ -20,6 +22,17 @@ class Plant:
     friction: float = 0.04  # while turning
     stiction: float = 1.25  # friction at rest, as a multiple of the above
     load: float = 0.0  # a steady torque that pulls towards negative speed, like a hanging weight
+    arm_load: float = (
+        0.0  # a torque like `load`, times the cosine of the angle from `arm_level_deg`
+    )
+    arm_level_deg: float = 0.0
+    friction_bias: float = 0.0  # 0.2 makes friction 20% more forwards, and 20% less backwards
+    friction_ripple: float = 0.0  # 0.2 makes it vary by 20% either way, three times a turn
+    curve: float = 0.0  # up to 1: low duties give more than their share of speed, as in fast decay
+    supply: float = 1.0  # as a share of the voltage for `top_rpm`, with no current drawn
+    sag: float = 0.0  # the share of that which the stall current takes away
+    backlash_deg: float = 0.0  # play between the encoder's shaft and the load
+    load_share: float = 0.5  # of the inertia, behind that play; `load` and `arm_load` act there
     edge_error: float = 0.0  # 0.1 makes gaps between edges 10% longer or shorter than the mean
     end_stops_deg: tuple[float, float] = (-math.inf, math.inf)
     blocked: bool = False
@@ -27,7 +40,11 @@ class Plant:
     rpm: float = 0.0
     position_counts: float = 0.5  # midway between two edges
 
-    _current: float = field(default=0.0, repr=False)
+    current: float = field(default=0.0, repr=False)  # as a share of the stall current
+    supply_now: float = field(default=1.0, repr=False)  # after the sag
+
+    _play_deg: float = field(default=0.0, repr=False)  # the load's lead on the shaft
+    _load_speed: float | None = field(default=None, repr=False)
     _time_s: float = field(default=0.0, repr=False)
     _in_transit: deque[tuple[float, float, float]] = field(default_factory=deque, repr=False)
     _applied: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
@@ -35,6 +52,10 @@ class Plant:
     @property
     def degrees(self) -> float:
         return (self.position_counts - 0.5) * 360 / self.counts_per_rev
+
+    @property
+    def load_degrees(self) -> float:
+        return self.degrees + self._play_deg
 
     @property
     def counts(self) -> int:
@@ -57,22 +78,23 @@ class Plant:
         if self.leads_swapped:
             volts = -volts
 
+        if self.curve:
+            volts = math.copysign(1 - (1 - min(1, abs(volts))) ** (1 + 1.5 * self.curve), volts)
+        self.supply_now = self.supply * (1 - self.sag * self.current * volts)
         ideal_rpm = self.top_rpm / (1 - self.friction)
         speed = self.rpm / ideal_rpm
-        settled = volts - speed
+        settled = volts * self.supply_now - speed
         if connected < 0.999 and settled * volts <= 0:
             settled = 0.0
-        self._current += (settled - self._current) * -math.expm1(-seconds / self.winding_s)
+        self.current += (settled - self.current) * -math.expm1(-seconds / self.winding_s)
 
-        torque = self._current - self.load
-        if speed:
-            after = speed + (torque - math.copysign(self.friction, speed)) * seconds / self.tau_s
-            if after * speed < 0:
-                after = 0.0
-        elif abs(torque) > self.friction * self.stiction:
-            after = (torque - math.copysign(self.friction, torque)) * seconds / self.tau_s
+        load = self.load
+        if self.arm_load:
+            load += self.arm_load * math.cos(math.radians(self.load_degrees - self.arm_level_deg))
+        if self.backlash_deg:
+            after = self._with_backlash(speed, load, seconds, 6 * ideal_rpm)
         else:
-            after = 0.0
+            after = self._turn(speed, self.current - load, seconds / self.tau_s)
         if self.blocked:
             speed = after = 0.0
         self.rpm = after * ideal_rpm
@@ -83,3 +105,29 @@ class Plant:
         if not low <= degrees <= high:
             self.position_counts = min(high, max(low, degrees)) * self.counts_per_rev / 360 + 0.5
             self.rpm = 0.0
+
+    def _turn(self, speed: float, torque: float, taus: float, friction_share: float = 1) -> float:
+        """A body's speed after so many of its time constants, against dry friction."""
+        direction = math.copysign(1, speed or torque)
+        friction = self.friction * friction_share * (1 + self.friction_bias * direction)
+        if self.friction_ripple:
+            friction *= 1 + self.friction_ripple * math.sin(3 * math.radians(self.degrees))
+        if not speed and abs(torque) <= friction * self.stiction:
+            return 0.0
+        after = speed + (torque - direction * friction) * taus
+        return after if after * direction > 0 else 0.0
+
+    def _with_backlash(self, speed: float, load: float, seconds: float, deg_per_s: float) -> float:
+        """The shaft and the load turn apart within the play, and as one at either end of it."""
+        taus, share = seconds / self.tau_s, self.load_share
+        load_speed = speed if self._load_speed is None else self._load_speed
+        after = self._turn(speed, self.current, taus / (1 - share), 1 - _LOAD_FRICTION_SHARE)
+        after = 0.0 if self.blocked else after
+        load_after = self._turn(load_speed, -load, taus / share, _LOAD_FRICTION_SHARE)
+        self._play_deg += (load_after - after) * deg_per_s * seconds
+        if abs(self._play_deg) > self.backlash_deg / 2:
+            self._play_deg = math.copysign(self.backlash_deg / 2, self._play_deg)
+            together = speed + share * (load_speed - speed)  # the teeth meet without a bounce
+            after = load_after = self._turn(together, self.current - load, taus)
+        self._load_speed = 0.0 if self.blocked else load_after
+        return after
