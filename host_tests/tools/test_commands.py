@@ -32,7 +32,7 @@ def test_build_writes_compiled_modules_and_the_startup_files(command):
     assert {path.name for path in Path("tree").iterdir()} == {
         "boot.py", "main.py", "motorloop_profile.py", "lib",
     }  # fmt: skip
-    header = Path("tree/lib/motorloop/control/pid.mpy").read_bytes()[:3]
+    header = Path("tree/lib/motorloop/control/pid_kernel.mpy").read_bytes()[:3]
     assert header == b"M\x06" + bytes([4 << 2 | 3])  # .mpy 6.3 for armv6m
 
 

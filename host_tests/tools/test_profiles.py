@@ -17,7 +17,7 @@ ARCHITECTURE_CODES = {"pico2": 7, "xrp": 7, "esp32": 10, "esp32s3": 10}
 def test_each_built_in_profile_is_listed_builds_and_runs_simulated(command, name):
     assert name in command("boards").split() and len(profiles.load(name).motors) == BOARDS[name]
     command("build", "--board", name)
-    header = Path("build/lib/motorloop/motor.mpy").read_bytes()
+    header = Path("build/lib/motorloop/loop/tick.mpy").read_bytes()
     assert header[2] >> 2 == ARCHITECTURE_CODES.get(name, 4)
     assert "not reached" not in command("step", "--board", name, "--port", "sim", "--seconds", 0.6)
 

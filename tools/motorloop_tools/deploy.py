@@ -1,5 +1,6 @@
 """Makes a board's files match a built tree. Running it again mends an interrupted run."""
 
+import ast
 import base64
 import hashlib
 import itertools
@@ -33,17 +34,15 @@ def digest(path):
             sha.update(chunk)
     return binascii.hexlify(sha.digest()).decode()
 def survey(folder, prefixes):
-    found = {}
     for entry in os.ilistdir('/' + folder):
         path = folder + entry[0]
         if entry[1] & 0x4000:
             path += '/'
             if any(path.startswith(p) or p.startswith(path) for p in prefixes):
-                found[path] = None
-                found.update(survey(path, prefixes))
+                print((path, None))
+                survey(path, prefixes)
         elif any(path.startswith(p) for p in prefixes):
-            found[path] = digest(path)
-    return found
+            print((path, digest(path)))
 """
 
 
@@ -120,7 +119,8 @@ def synchronise(board: link.Link, files: dict[str, bytes]) -> None:
         *build.STARTUP_FILES,
         "motorloop/__init__",
     )
-    present = board.value(f"survey('', {prefixes!r})")
+    # A line at a time: gathered on the board, the list would not fit its scattered heap.
+    present = dict(map(ast.literal_eval, board.run(f"survey('', {prefixes!r})").splitlines()))
     if "motorloop/" in present:
         raise UserError("the board's /motorloop would hide /lib/motorloop; rename or remove it")
     for path in [path for path in present if _is_stale(path, files)]:
