@@ -9,8 +9,11 @@ if TYPE_CHECKING:
     from motorloop.control.compat import Unchecked, Values
 
 # Copied from pid_kernel.py by `make generate`.
+_IN_SPAN = const(1 << 24)
 _OUT_LOW = const(26)
 _OUT_HIGH = const(27)
+
+_NOT_GIVEN = (0, 50)  # known by its identity: an equal range that was given is kept to
 
 
 class PID:
@@ -22,7 +25,7 @@ class PID:
         ki: float = 0.0,
         kd: float = 0.0,
         dt: float = 0.001,
-        in_range: "tuple[float, float]" = (0, 50),
+        in_range: "tuple[float, float]" = _NOT_GIVEN,
         out_range: "tuple[float, float]" = (-12, 12),
         d_filter: float = 0.0,
         p_weight: float = 1.0,
@@ -34,7 +37,10 @@ class PID:
         input_filter: float = 0.0,
         anti_windup: bool = True,
         integral_range: "tuple[float, float] | None" = None,
+        reverse: bool = False,
+        wrap: bool = False,
     ) -> None:
+        self._range_given = in_range is not _NOT_GIVEN
         self._controller = Controller(
             {
                 "kp": kp,
@@ -52,6 +58,8 @@ class PID:
                 "input_filter": input_filter,
                 "anti_windup": anti_windup,
                 "integral_range": integral_range,
+                "reverse": reverse,
+                "wrap": wrap,
             }
         )
         self._shorten_step()
@@ -75,14 +83,26 @@ class PID:
             if (target + (1 << 28) | actual + (1 << 28) | push + (1 << 28)) >> 29:
                 raise OverflowError
         except (TypeError, ValueError, OverflowError):
-            target = _saturated("setpoint", setpoint, centre, scale)
-            actual = _saturated("measured", measured, centre, scale)
+            wrap = controller.options["wrap"] and self._range_given
+            scaled = _wrapped if wrap else _saturated
+            target = scaled("setpoint", setpoint, centre, scale)
+            actual = scaled("measured", measured, centre, scale)
             push = _saturated("feedforward", feedforward, 0, controller.out_scale)
+        if not self._range_given and (target + _IN_SPAN | actual + _IN_SPAN) >> 25:
+            self._make_room(setpoint, measured)
+            if self._controller is not controller:
+                return PID.update(self, setpoint, measured, feedforward)
         output = self.step(target, actual, push)
         state = controller.state
         if state[_OUT_LOW] < output < state[_OUT_HIGH]:
             return output / controller.out_scale
         return float(controller.options["out_range"][output > state[_OUT_LOW]])
+
+    def _make_room(self, setpoint: float, measured: float) -> None:
+        from motorloop.control.widen import widened
+
+        self._controller = widened(widened(self._controller, setpoint), measured)
+        self._shorten_step()
 
     def reset(self, output: float = 0.0) -> None:
         """Forget the past. The next output continues from `output`, whatever the error is."""
@@ -129,6 +149,11 @@ class PID:
         options = self._controller.options
         names = sorted(options, key=lambda name: (("kp ki kd dt " + name).find(name), name))
         return "PID(" + ", ".join(f"{name}={repr(options[name])}" for name in names) + ")"
+
+
+def _wrapped(name: str, value: "Unchecked", centre: float, scale: float) -> int:
+    """Scale an angle of many turns, or explain one that is no number."""
+    return round((number(name, value, -1e30, 1e30) - centre) % (_IN_SPAN / scale) * scale)
 
 
 def _saturated(name: str, value: "Unchecked", centre: float, scale: float) -> int:

@@ -34,10 +34,12 @@ def controllers(draw):
         input_filter=dt * draw(st.just(0) | decades(-1, 3)),
         anti_windup=draw(st.booleans()),
         integral_range=draw(st.none() | st.just((-out_span / 3, out_span / 2))),
+        reverse=draw(st.booleans()),
+        wrap=draw(st.booleans()),
     )
 
 
-@settings(max_examples=250)
+@settings(max_examples=400)
 @given(controllers(), st.integers(0, 1000), decades(-3, 0))
 def test_within_0_05_percent_of_the_float_oracle(pid, seed, wander):
     oracle, noise = FloatPID(pid), random.Random(seed)
@@ -57,8 +59,9 @@ def test_within_0_05_percent_of_the_float_oracle(pid, seed, wander):
         )
 
 
+@pytest.mark.parametrize("wrap", [False, True])
 @pytest.mark.parametrize("seed", range(24))
-def test_nothing_wraps_at_the_largest_gains_and_inputs(seed):
+def test_nothing_wraps_at_the_largest_gains_and_inputs(seed, wrap):
     pick = random.Random(seed).choice
     d_filter = pick([0, 0.001, 10])
     pid = PID(
@@ -66,6 +69,7 @@ def test_nothing_wraps_at_the_largest_gains_and_inputs(seed):
         d_filter=d_filter, p_weight=pick([0, 1]), d_weight=pick([0, 0.5, 1]),
         spline=pick([True, False]), spline_floor=0.001, d_window=pick([1, 32]),
         input_filter=pick([0, 0.001]), anti_windup=pick([True, False]),
+        reverse=pick([True, False]), wrap=wrap,
     )  # fmt: skip
     extremes = [-(2**30), -(2**24), -(2**23), 0, 2**23, 2**24, 2**30 - 1]
     for round_ in range(40):
@@ -76,6 +80,8 @@ def test_nothing_wraps_at_the_largest_gains_and_inputs(seed):
             pid.kd = pick([1e-7, 2047.9 * (0.001 + d_filter)])
         if round_ % 11 == 0:
             pid.reset(1)
+        if round_ % 13 == 12:
+            pid.tune(reverse=pick([True, False]), wrap=pick([True, False]))
 
 
 @pytest.mark.parametrize("ki_dt", [0.004, 0.3])

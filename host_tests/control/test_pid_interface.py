@@ -47,6 +47,7 @@ def test_the_integral_can_be_set(after_reset):
         {"kp": 2.5}, {"kp": 0}, {"ki": 20}, {"ki": 0}, {"kd": 0.03}, {"d_filter": 0.1},
         {"p_weight": 0.3}, {"d_weight": 1}, {"spline": True}, {"d_window": 8},
         {"input_filter": 0.01}, {"dt": 0.002}, {"kp": 2, "ki": 1, "kd": 0.001},
+        {"reverse": True}, {"wrap": True}, {"wrap": True, "reverse": True, "p_weight": 0.5},
     ],
     ids=str,
 )  # fmt: skip
@@ -114,7 +115,7 @@ def test_a_bad_value_is_refused_with_the_range_and_changes_nothing(name, value):
     [
         {"kp": 40000}, {"ki": 1e-12}, {"in_range": (5, 5)}, {"out_range": (1, -1)},
         {"in_range": 50}, {"d_window": 2.5}, {"spline": "yes"}, {"spline_floor": 0},
-        {"integral_range": (1,)},
+        {"integral_range": (1,)}, {"reverse": -1}, {"wrap": 360},
     ],
     ids=str,
 )  # fmt: skip

@@ -12,6 +12,9 @@ from motorloop import PID
 for options in (
     {}, {"spline": True, "d_weight": 0.5, "p_weight": 0.25},
     {"d_window": 5, "input_filter": 3 / 1024, "anti_windup": False, "integral_range": (-1, 0.5)},
+    {"reverse": True, "p_weight": 0.25}, {"wrap": True},
+    {"wrap": True, "reverse": True, "p_weight": 0.25, "d_weight": 0.5, "d_window": 3,
+     "input_filter": 3 / 1024},
 ):
     pid = PID(1.75, 37, 1 / 256, 1 / 1024, (-4, 4), (-2, 2), d_filter=7 / 1024, **options)
     noise, outputs = 1, []
@@ -38,6 +41,13 @@ def test_pid_alone_retunes_and_refuses_on_micropython(bare):
     assert not [name for name in bare.eval("list(sys.modules)") if "hardware" in name]
     for slip in ("pid.Kp = 1", "pid.kp = '1'", "pid.kp = float('nan')", "pid.update('1', 2)"):
         assert re.search("cannot set|must be a number", bare.type(slip))
+
+
+def test_angles_and_a_range_never_given_on_micropython(bare):
+    bare.exec("from motorloop import PID\npid = PID(1, in_range=(0, 360), wrap=True)")
+    assert bare.eval("pid.update(359, 36001)") == pytest.approx(-2, abs=0.01)
+    assert bare.eval("PID(1).update(200, 190)") == pytest.approx(10, abs=0.002)
+    assert "in_range" in bare.type("PID(1).update(1e9, 0)")
 
 
 def test_a_subclass_can_wrap_step_and_the_plain_one_stays_the_kernel(bare):

@@ -109,3 +109,20 @@ def test_both_inversions_turn_the_shaft_the_other_way(bench):
     rig.motor.speed(100)
     rig.run(0.5)
     assert (rig.plant.rpm, rig.motor.rpm) == pytest.approx((-100, 100), abs=5)
+
+
+@pytest.mark.parametrize(("rate", "sign"), [(1000, 1), (1000, -1), (50, 1), (5000, -1)])
+def test_the_integral_fades_once_ki_is_zero(bench, rate, sign):
+    rig = bench(rate=rate)
+    rig.plant.load = 0.25 * sign
+    rig.motor.speed(100 * sign)
+    rig.run(1.5)
+    controller = rig.motor._axis.pipeline.regulator.controller
+    rig.motor.gains(ki=0)
+    rig.plant.load = 0
+    left = [controller.terms()[1] * sign]
+    for _ in range(15):
+        rig.run(0.02)
+        left.append(controller.terms()[1] * sign)
+    assert left[0] > 0.2 and left[1] > 0.45 * left[0] and left[-1] == 0
+    assert left == sorted(left, reverse=True)

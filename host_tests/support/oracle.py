@@ -25,20 +25,36 @@ class FloatPID:
         o = self.pid
         low, high = o.in_range
         span = high - low
-        r, y = (clamp(value, low - span / 2, high + span / 2) for value in (r, y))
+        sign = -1 if o.reverse else 1
+
+        def short(angle):
+            return (angle + span / 2) % span - span / 2 if o.wrap else angle
+
+        if not o.wrap:
+            r, y = (clamp(value, low - span / 2, high + span / 2) for value in (r, y))
         if self.filtered is None:
-            self.filtered = y
+            self.filtered = self.setpoint = y
             self.past = deque([(o.d_weight - 1) * y] * o.d_window, maxlen=o.d_window)
-        y = self.filtered = self.filtered + o.dt / (o.dt + o.input_filter) * (y - self.filtered)
-        e = r - y
-        if o.spline:
+        y = self.filtered = self.filtered + o.dt / (o.dt + o.input_filter) * short(
+            y - self.filtered
+        )
+        moved = short(r - self.setpoint)
+        r = self.setpoint = self.setpoint + moved  # on a circle, r and y count whole turns
+        e = short(r - y)
+        if o.spline and not o.wrap:
             e = span * spline((r - low) / span, (y - low) / span, o.spline_floor)
 
-        p = o.kp * (e - (1 - o.p_weight) * r)
-        x = o.d_weight * (e + y) - y
+        if o.wrap:
+            p, x = sign * o.kp * e, o.d_weight * r - y
+            self.i -= sign * o.kp * (1 - o.p_weight) * moved
+            if o.integral_range:
+                self.i = clamp(self.i, *o.integral_range)
+        else:
+            p, x = sign * o.kp * (e - (1 - o.p_weight) * r), o.d_weight * (e + y) - y
+        e *= sign
         slope = (x - self.past[0]) / (o.d_window * o.dt)
         self.past.append(x)
-        self.d += o.dt / (o.d_filter + o.dt) * (o.kd * slope - self.d)
+        self.d += o.dt / (o.d_filter + o.dt) * (sign * o.kd * slope - self.d)
 
         before = p + self.i + self.d + feedforward
         limit = o.out_range[e > 0]

@@ -42,9 +42,10 @@ _INPUT_ALPHA = const(32)
 _P_UNWEIGHT = const(35)
 _P_BIAS = const(36)
 _D_WEIGHT = const(37)
-_WINDOW = const(38)
-_WINDOW_SUM = const(39)
-_HISTORY = const(41)
+_FADE_STEPS = const(38)
+_WINDOW = const(39)
+_WINDOW_SUM = const(40)
+_HISTORY = const(43)
 _FROM_REST = const(1)
 _NEW_D = const(2)
 _BUMPLESS = const(4)
@@ -52,13 +53,16 @@ _STARTS = const(7)
 _FILTERED = const(8)
 _SPLINE = const(16)
 _SHAPED = const(32)
+_REVERSE = const(64)
+_WRAP = const(128)
+_FADING = const(256)
 
 
 class Controller:
     """`step` is the kernel, and `state` the block that it uses now. Retuning replaces the block."""
 
-    def __init__(self, options: "Values") -> None:
-        """The ranges given here fix the scales."""
+    def __init__(self, options: "Values", fade_steps: int = 0) -> None:
+        """The ranges fix the scales. While ki is 0, I decays over `fade_steps`, if given."""
         low, high = options["in_range"] = interval("in_range", options["in_range"], -1e20, 1e20)
         span = number("the span of in_range", high - low, 1e-12, 2e20)
         out_low, out_high = interval("out_range", options["out_range"], -1e20, 1e20)
@@ -68,10 +72,12 @@ class Controller:
         self.in_centre = low + span / 2
         self.out_scale = _OUT_SPAN / out_span
         self.options = options
-        self._full_out_range = out_low, out_high
+        self.full_out_range = out_low, out_high
         self._per_gain = self.out_scale / self.in_scale
         self._most_gain = MAX_GAIN * out_span / span
-        self._at_rest = self._encode(block(_HISTORY), options, options)
+        state = block(_HISTORY)
+        state[_FADE_STEPS] = fade_steps
+        self._at_rest = self._encode(state, options, options)
         self.connect(self._at_rest[:])
 
     def connect(self, state: "Block") -> None:
@@ -119,12 +125,14 @@ class Controller:
         p_jump = 0 if state[_EXTRAS] & (_FROM_REST | _BUMPLESS) else _p_jump(state, fresh)
         same_d = bool(state[_KD] and fresh[_KD])
         for name in changes:
-            if name in ("d_weight", "d_window", "spline", "spline_floor"):
+            if name in ("d_weight", "d_window", "spline", "spline_floor", "reverse", "wrap"):
                 same_d = same_d and options[name] == self.options[name]
 
         # A step that interrupts from here on has its output used, but its change of state is lost.
         last = state[:]
         fresh[:_SPLINE_FLOOR] = last[:_SPLINE_FLOOR]
+        if (fresh[_EXTRAS] ^ last[_EXTRAS]) & _REVERSE:
+            fresh[_SETPOINT], fresh[_MEASURED] = -last[_SETPOINT], -last[_MEASURED]
         fresh[_TAKEN_OUTPUT:_D_CARRY] = last[_TAKEN_OUTPUT:_D_CARRY]
         fresh[_EXTRAS] ^= _FROM_REST ^ (last[_EXTRAS] & _STARTS or (0 if same_d else _NEW_D))
         fresh[_I_CARRY] = (last[_I_CARRY] << fresh[_KI + 1]) >> last[_KI + 1]
@@ -147,18 +155,21 @@ class Controller:
                     write(self, state, options)
                     break
         shaped = state[_P_UNWEIGHT] or state[_D_WEIGHT] or state[_WINDOW] > 1
-        state[_EXTRAS] = state[_EXTRAS] & ~_SHAPED | _FROM_REST | (_SHAPED if shaped else 0)
+        fading = state[_FADE_STEPS] and not state[_KI]
+        state[_EXTRAS] &= ~(_SHAPED | _FADING)
+        state[_EXTRAS] |= _FROM_REST | (_SHAPED if shaped else 0) | (_FADING if fading else 0)
         return state
 
     def _write_p(self, state: "Block", options: "Values") -> None:
         kp = number("kp", options["kp"], 0, self._most_gain)
         _write_gain(state, _KP, kp * self._per_gain)
         unweight = 1 - number("p_weight", options["p_weight"], 0, 1)
-        bias = -kp * unweight * self.in_centre
+        bias = 0 if flag("wrap", options["wrap"]) else -kp * unweight * self.in_centre
         if bias:
             reach = _MAX_INTEGRAL / 4 / self.out_scale
             number("kp * (p_weight - 1) * the centre of in_range", bias, -reach, reach)
-        state[_P_BIAS] = round(bias * self.out_scale)
+        sign = -1 if flag("reverse", options["reverse"]) else 1
+        state[_P_BIAS] = round(sign * bias * self.out_scale)
         state[_P_UNWEIGHT] = round(unweight * (1 << 17))
 
     def _write_i(self, state: "Block", options: "Values") -> None:
@@ -185,11 +196,13 @@ class Controller:
         _write_gain(state, _INPUT_ALPHA, dt / lag if lag > dt else 0)
         floor = number("spline_floor", options["spline_floor"], 0.001, 0.5)
         state[_SPLINE_FLOOR] = round(floor * _IN_SPAN)
-        state[_EXTRAS] = _FILTERED * (lag > dt) | _SPLINE * flag("spline", options["spline"])
+        spline = _SPLINE * flag("spline", options["spline"])
+        shape = _WRAP if options["wrap"] else spline  # a circle has no rails to bend the error for
+        state[_EXTRAS] = _FILTERED * (lag > dt) | shape | (_REVERSE if options["reverse"] else 0)
 
     def _write_limits(self, state: "Block", options: "Values") -> None:
         scale = self.out_scale
-        low, high = interval("out_range", options["out_range"], *self._full_out_range)
+        low, high = interval("out_range", options["out_range"], *self.full_out_range)
         state[_OUT_LOW], state[_OUT_HIGH] = round(low * scale), round(high * scale)
         low, high = -_MAX_INTEGRAL / scale, _MAX_INTEGRAL / scale
         if options["integral_range"] is not None:
@@ -198,10 +211,10 @@ class Controller:
         state[_WINDUP_MASK] = -flag("anti_windup", options["anti_windup"]) << 31
 
     _parts = (
-        (_write_p, ("kp", "p_weight")),
+        (_write_p, ("kp", "p_weight", "reverse", "wrap")),
         (_write_i, ("ki", "dt")),
         (_write_d, ("kd", "d_filter", "d_weight", "d_window", "dt")),
-        (_write_input, ("input_filter", "spline", "spline_floor", "dt")),
+        (_write_input, ("input_filter", "spline", "spline_floor", "dt", "reverse", "wrap")),
         (_write_limits, ("out_range", "integral_range", "anti_windup")),
     )
 
@@ -217,7 +230,8 @@ def _p_jump(state: "Block", fresh: "Block") -> int:
     last, trial = state[:], fresh[:]
     step, adopt = bind()
     adopt(trial)
-    step(last[_SETPOINT], last[_MEASURED], 0)
+    sign = -1 if last[_EXTRAS] & _REVERSE else 1
+    step(sign * last[_SETPOINT], sign * last[_MEASURED], 0)
     return trial[_P_TERM] + trial[_P_BIAS] - last[_P_TERM] - last[_P_BIAS]
 
 
@@ -225,6 +239,7 @@ def _continue_d(last: "Block", fresh: "Block") -> None:
     """D goes on from where it is, at its new gain."""
     ratio = ldexp(last[_KD] / fresh[_KD], fresh[_KD + 1] - last[_KD + 1])
     fresh[_WINDOW_SUM:] = last[_WINDOW_SUM:]
-    d_input = last[_D_INPUT] if last[_EXTRAS] & _SHAPED else last[_MEASURED]
+    d_input = last[_D_INPUT] if last[_EXTRAS] & (_SHAPED | _WRAP) else last[_MEASURED]
     lagged = d_input - round((d_input - last[_D_LAGGED]) * ratio)
-    fresh[_D_LAGGED] = min(2 * _IN_SPAN, max(-2 * _IN_SPAN, lagged))
+    most = (4 if last[_EXTRAS] & _WRAP else 2) * _IN_SPAN
+    fresh[_D_LAGGED] = min(most, max(-most, lagged))

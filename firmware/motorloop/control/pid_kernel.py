@@ -30,7 +30,7 @@ _BENT_ERROR = const(5)
 _SPLINE_FLOOR = const(6)
 _EXTRAS = const(7)  # the flags below: one test skips all that is off
 _TAKEN_OUTPUT = const(8)  # for _BUMPLESS
-_D_INPUT = const(9)  # kept only under _SHAPED; otherwise it is the measurement
+_D_INPUT = const(9)  # kept only under _SHAPED or _WRAP; else it is the measurement
 _D_LAGGED = const(10)  # the D input after its filter; D is a gain times the gap between the two
 _D_CARRY = const(11)  # a carry keeps the bits that a shift drops, so small steps still add up
 _I_CARRY = const(12)
@@ -49,10 +49,12 @@ _INPUT_ALPHA = const(32)
 _P_UNWEIGHT = const(35)  # 1 - p_weight, Q17
 _P_BIAS = const(36)  # what p_weight takes off P for the centre of in_range
 _D_WEIGHT = const(37)  # Q17
-_WINDOW = const(38)
-_WINDOW_SUM = const(39)
-_WINDOW_NEXT = const(40)
-_HISTORY = const(41)
+_FADE_STEPS = const(38)  # under _FADING, I loses one part in this many at each step; at least 2
+_WINDOW = const(39)
+_WINDOW_SUM = const(40)
+_WINDOW_NEXT = const(41)
+_WINDOW_CARRY = const(42)  # only under _WRAP
+_HISTORY = const(43)
 
 _FROM_REST = const(1)  # as if set point and measurement had both been at the first measurement
 _NEW_D = const(2)  # D has a new input, so its past is void
@@ -61,6 +63,9 @@ _STARTS = const(_FROM_REST | _NEW_D | _BUMPLESS)  # these last for one step
 _FILTERED = const(8)
 _SPLINE = const(16)
 _SHAPED = const(32)  # P or D has a weight, or D a window
+_REVERSE = const(64)  # the inputs are mirrored about the centre, and the block holds them so
+_WRAP = const(128)  # see circle.py
+_FADING = const(256)
 
 
 def bind() -> "tuple[Callable[[int, int, int], int], Callable[[Block], None]]":
@@ -69,16 +74,17 @@ def bind() -> "tuple[Callable[[int, int, int], int], Callable[[Block], None]]":
     A closure finds its block in a fraction of the time that an attribute of `self` would take.
     """
     where = 0
-    held: object = None  # the spline's kernel, and the block: its address would not keep it alive
+    held: object = None  # the options' kernels, and the block: an address does not keep it alive
 
     def adopt(state: "Block") -> None:
         nonlocal where, held
-        kernel = held and held[0]
+        # Both stay, since a step may come between the next two assignments.
+        bend, follow, _ = held or (None, None, None)
         if state[_EXTRAS] & _SPLINE:
             from motorloop.control.spline import bend
-
-            kernel = bend
-        before, held = held, (kernel, state)  # noqa: F841 (the old block lives until the switch)
+        if state[_EXTRAS] & _WRAP:
+            from motorloop.control.circle import follow
+        before, held = held, (bend, follow, state)  # noqa: F841 (the old block outlives its use)
         where = address(state)
 
     # `(high - x | x - low) >> 31` tests that x is out of range, for less than two comparisons.
@@ -89,27 +95,44 @@ def bind() -> "tuple[Callable[[int, int, int], int], Callable[[Block], None]]":
             if (feedforward + _MAX_FEEDFORWARD) >> 28:
                 feedforward = _MAX_FEEDFORWARD if feedforward > 0 else 0 - _MAX_FEEDFORWARD
         if (setpoint + _IN_SPAN | measured + _IN_SPAN) >> 25:
+            if state[_EXTRAS] & _WRAP:
+                setpoint &= _IN_SPAN - 1
+                measured &= _IN_SPAN - 1
             if setpoint > _IN_SPAN or setpoint + _IN_SPAN < 0:
                 setpoint = _IN_SPAN if setpoint > 0 else 0 - _IN_SPAN
             if measured > _IN_SPAN or measured + _IN_SPAN < 0:
                 measured = _IN_SPAN if measured > 0 else 0 - _IN_SPAN
-        state[_SETPOINT] = setpoint
         if not state[_EXTRAS]:
+            state[_SETPOINT] = setpoint
             state[_MEASURED] = measured
             error = value = setpoint - measured
         else:
             extras = state[_EXTRAS]
+            if extras & _REVERSE:
+                setpoint = 0 - setpoint
+                measured = 0 - measured
+            if extras & _FADING and state[_I_TERM]:
+                value = state[_I_TERM]  # rounded towards zero, so that it gets there
+                state[_I_TERM] = value - value // state[_FADE_STEPS] - (1 if value > 0 else 0)
             if extras & _FILTERED and not extras & (_FROM_REST | _BUMPLESS):
                 value = measured - state[_MEASURED]
+                if extras & _WRAP:
+                    value = ((value + (_IN_SPAN >> 1)) & (_IN_SPAN - 1)) - (_IN_SPAN >> 1)
                 gain = state[_INPUT_ALPHA]
                 value = (value >> 13) * gain + (((value & 8191) * gain) >> 13) + state[_INPUT_CARRY]
                 state[_INPUT_CARRY] = value & state[_INPUT_ALPHA + 2]
                 measured = (value >> state[_INPUT_ALPHA + 1]) + state[_MEASURED]
-            state[_MEASURED] = measured
-            error = setpoint - measured
+            if extras & _WRAP:
+                _, kernel, _ = held
+                error = int(kernel(where, setpoint, measured, feedforward))
+                measured = extras = 0  # it has seen to the weights, the window and the starts
+            else:
+                state[_SETPOINT] = setpoint
+                state[_MEASURED] = measured
+                error = setpoint - measured
             if extras & _SPLINE:
-                bend, _ = held
-                bend(where)
+                kernel, _, _ = held
+                kernel(where)
                 error = state[_BENT_ERROR]
             value = error
             if extras & (_SHAPED | _STARTS):

@@ -14,7 +14,7 @@ _SETPOINT = const(3)
 _MEASURED = const(4)
 _BENT_ERROR = const(5)
 _SPLINE_FLOOR = const(6)
-_HISTORY = const(41)
+_HISTORY = const(43)
 
 
 @micropython.viper

@@ -17,9 +17,9 @@ _MODE = const(7)
 _SETPOINT = const(16)
 _APPLIED = const(20)
 _INTEGRAL_ORDER = const(21)
-_SHOWN_P = const(32)
-_SHOWN_I = const(33)
-_SHOWN_D = const(34)
+_SHOWN_P = const(35)
+_SHOWN_I = const(36)
+_SHOWN_D = const(37)
 _KEEP_INTEGRAL = const(1)
 _SIGNALS = const(0)
 _P_TERM = const(0)
@@ -38,6 +38,7 @@ _PID = const(1)  # the address of the PID's block
 _KEPT_INTEGRAL = const(2)
 _WORDS = const(3)
 
+_FADE_S = 0.035  # with ki at 0 nothing else would empty the integral; this leaves none by 0.3 s
 _OPTIONS = ("kp", "ki", "kd", "d_filter", "spline")  # the settings that are the PID's options too
 
 
@@ -48,8 +49,9 @@ def speed_controller(units: "Units", settings: "Values") -> Controller:
             "dt": units.period_s, "in_range": (-units.top_rpm, units.top_rpm), "out_range": (-1, 1),
             "kp": 0, "ki": 0, "kd": 0, "d_filter": 0, "spline": False, "spline_floor": 0.0625,
             "p_weight": 1, "d_weight": 0, "d_window": 1, "input_filter": 0,
-            "anti_windup": True, "integral_range": None,
-        }
+            "anti_windup": True, "integral_range": None, "reverse": False, "wrap": False,
+        },
+        max(2, round(_FADE_S / units.period_s)),
     )  # fmt: skip
     controller.tune(_as_options(settings))
     return controller
