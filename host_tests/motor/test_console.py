@@ -145,3 +145,15 @@ def test_a_closed_motor_is_off_and_says_so(bench):
 def test_without_a_board_the_error_points_to_the_simulator():
     with pytest.raises(MotorError, match="--port sim"):
         Motor()
+
+
+def test_nothing_prints_a_negative_zero(bench, capsys):
+    motor = bench(counts_per_rev=20000).motor
+    motor.step(-0.04, 0.1)
+    motor.step(degrees=-0.04, seconds=0.2)
+    motor.move_to(-0.04)
+    motor.stream(200, 0.2)
+    motor.speed(-0.04)
+    motor.stream(200, 0.1)
+    motor.status()
+    assert not re.findall(r"-0\.0+\b", capsys.readouterr().out)

@@ -74,6 +74,12 @@ def test_settings_for_another_motor_are_set_aside_and_kept(file, capsys, keyword
     assert (Motor().kp, Motor(**keywords).kp) == (0.01, 0.02)
 
 
+def test_a_motor_with_nothing_saved_says_nothing(file, capsys):
+    saved(kp=0.01)
+    assert Motor(pwm=(8, 9), encoder=(10, 11)).kp != 0.01
+    assert capsys.readouterr().out == ""
+
+
 def test_a_keyword_changed_since_the_save_wins(file, capsys):
     saved({"kp": 0.004, "max_duty": 0.9}, kp=0.01, max_duty=0.8)
     motor = Motor(kp=0.004, max_duty=0.3)

@@ -68,6 +68,12 @@ def _differences(entry: "Values", identity: "Values") -> "list[str]":
     return [key for key in sorted(identity) if not _same(entry["for"].get(key), identity[key])]
 
 
+def _shares_a_pin(entry: "Values", identity: "Values") -> bool:
+    """If so, it was saved for this motor, perhaps before a rewiring. If not, for another."""
+    pins = entry["for"].get("pins")
+    return isinstance(pins, list) and any(pin in identity["pins"] for pin in pins)
+
+
 def load(axis: "Axis", change: "Callable[[Values], None]") -> None:
     """Give the motor's saved settings to `change`, or say why not."""
     path = axis.chip.SETTINGS_FILE
@@ -76,9 +82,10 @@ def load(axis: "Axis", change: "Callable[[Values], None]") -> None:
     except ValueError as error:
         print(f"motorloop: {path} {error}. It is left as it is, and the defaults are in use")
         return
+    identity = _identity(axis)
+    entries = [entry for entry in entries if _shares_a_pin(entry, identity)]
     if not entries:
         return
-    identity = _identity(axis)
     wired_alike = [entry for entry in entries if "pins" not in _differences(entry, identity)]
     entry = min(wired_alike or entries, key=lambda entry: len(_differences(entry, identity)))
     who = f"motorloop: the motor on pwm {axis.wiring.keywords['pwm']}"

@@ -1,6 +1,7 @@
 """What a motor says about itself."""
 
 from motorloop.config.settings import table
+from motorloop.console.rounding import rounded
 from motorloop.control.compat import const
 from motorloop.loop.faults import TIMED_OUT
 from motorloop.loop.signals import APPLIED, FAULT, FULL_DUTY, MEASURED, MODE, SETPOINT, SPEED
@@ -21,7 +22,7 @@ def describe(keywords: "Values") -> str:
 
 def _keyword(axis: "Axis", name: str) -> str:
     value = axis.settings.values[name]
-    return f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={repr(value)}"
+    return f"{name}={value + 0.0:.4g}" if isinstance(value, float) else f"{name}={repr(value)}"
 
 
 def _topics(axis: "Axis") -> "list[tuple[str, str]]":
@@ -42,13 +43,14 @@ def gains(axis: "Axis") -> None:
 def show(axis: "Axis") -> None:
     signals, units = axis.signals[:], axis.units
     overruns, busy_us, period_us = axis.board.ticker.timing()
-    aim = f" (set point {signals[SETPOINT] / units.per_rpm:.1f})" if signals[MODE] >= SPEED else ""
+    setpoint = rounded(signals[SETPOINT] / units.per_rpm)
+    aim = f" (set point {setpoint:.1f})" if signals[MODE] >= SPEED else ""
     why = " (no command within the timeout)" if signals[FAULT] == TIMED_OUT else ""
     print(f"mode      {MODES[signals[MODE]]}{why}")
     print(f"fault     {axis.refusal() if axis.fault() else 'none'}")
-    print(f"speed     {signals[MEASURED] / units.per_rpm:.1f} rpm{aim}")
-    print(f"position  {axis.degrees():.1f} degrees, {axis.counts() - units.origin} counts")
-    print(f"duty      {signals[APPLIED] / FULL_DUTY:.3f}")
+    print(f"speed     {rounded(signals[MEASURED] / units.per_rpm):.1f} rpm{aim}")
+    print(f"position  {rounded(axis.degrees()):.1f} degrees, {axis.counts() - units.origin} counts")
+    print(f"duty      {rounded(signals[APPLIED] / FULL_DUTY, 3):.3f}")
     for topic, keywords in _topics(axis):
         fixed = f"max_rpm={units.max_rpm:.4g}, " if topic == "limits" else ""
         print(f"{topic:9} {fixed}{keywords}")

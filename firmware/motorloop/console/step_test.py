@@ -1,6 +1,7 @@
 """The step test."""
 
 from motorloop.console import capture, response, text_plot
+from motorloop.console.rounding import rounded
 from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.loop.signals import MODE, POSITION
@@ -59,8 +60,8 @@ def _report(recorder: "Recorder", rpm: float, degrees: "float | None", plot: boo
     if plot:
         text_plot.show(values, target, times_s[-1], unit)
     rise_s, overshoot, settling_s, error = response.figures(times_s, values, target, window, noise)
-    print(f"rise time {_ms(rise_s)}, overshoot {overshoot * 100:.1f}%,", end=" ")
-    print(f"settling time {_ms(settling_s)}, steady error {error:.2f} {unit}")
+    print(f"rise time {_ms(rise_s)}, overshoot {rounded(overshoot * 100):.1f}%,", end=" ")
+    print(f"settling time {_ms(settling_s)}, steady error {rounded(error, 2):.2f} {unit}")
 
 
 def run(
@@ -79,4 +80,4 @@ def export(motor: "Motor", rpm: "float | None", seconds: float, degrees: "float 
     columns = capture.COLUMNS if degrees is None else capture.MOVE_COLUMNS
     print(",".join(columns))
     for row in capture.rows(recorder):
-        print(",".join(f"{value:.6g}" for value in row[: len(columns)]))
+        print(",".join(f"{value + 0.0:.6g}" for value in row[: len(columns)]))

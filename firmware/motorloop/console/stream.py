@@ -1,5 +1,6 @@
 """Live signals as `name:value` lines, which Thonny's and the Arduino IDE's plotters both draw."""
 
+from motorloop.console.rounding import rounded
 from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.loop.signals import (
@@ -27,14 +28,15 @@ def _line(axis: "Axis") -> str:
         setpoint, (p, i, d) = state[SETPOINT], axis.pipeline.regulator.controller.terms()
     # Duties are in percent, so that they show on the same axis as rpm.
     line = (
-        f"setpoint:{setpoint / per_rpm:.1f},speed:{state[MEASURED] / per_rpm:.1f},"
-        f"duty:{state[APPLIED] * 100 / FULL_DUTY:.1f},"
-        f"P:{p * 100:.1f},I:{i * 100:.1f},D:{d * 100:.1f}"
+        f"setpoint:{rounded(setpoint / per_rpm):.1f},"
+        f"speed:{rounded(state[MEASURED] / per_rpm):.1f},"
+        f"duty:{rounded(state[APPLIED] * 100 / FULL_DUTY):.1f},"
+        f"P:{rounded(p * 100):.1f},I:{rounded(i * 100):.1f},D:{rounded(d * 100):.1f}"
     )
     if state[MODE] != POSITION:
         return line
     error = state[FOLLOWING_ERROR] / axis.units.per_count * 360 / axis.units.counts_per_rev
-    return f"{line},degrees:{axis.degrees():.1f},error:{error:.2f}"
+    return f"{line},degrees:{rounded(axis.degrees()):.1f},error:{rounded(error, 2):.2f}"
 
 
 def run(axis: "Axis", rate: float, seconds: "float | None") -> None:

@@ -1,5 +1,6 @@
 """A plot in plain ASCII, for any serial terminal."""
 
+from motorloop.console.rounding import rounded
 from motorloop.control.compat import const
 
 TYPE_CHECKING = const(False)
@@ -20,7 +21,7 @@ def show(values: "Sequence[float]", target: float, seconds: float, unit: str) ->
     print(f"{unit:>9}")
     for row in range(_HEIGHT - 1, -1, -1):
         level = target if row == target_row else low + row * per_row
-        label = f"{level:9.1f}" if row in (0, target_row, _HEIGHT - 1) else " " * 9
+        label = f"{rounded(level):9.1f}" if row in (0, target_row, _HEIGHT - 1) else " " * 9
         print(label + " |" + lines[row].decode().rstrip())
     end = f"{seconds:.2f} s"
     print(" " * 10 + "+" + "-" * _WIDTH)
