@@ -81,7 +81,8 @@ class Group:
         # Profiles of one shape, scaled by distance, take the same time. The slowest sets the shape.
         paces, spans = [], []
         for member, goal in zip(self._movers, goals):
-            paces.append(member.pace(rpm, acceleration))
+            pace = member.pace(rpm, acceleration)
+            paces.append((pace[0], min(pace[1], member.most_acceleration())))
             start = member.by(0) if member.done() else member.here()
             counts = abs(goal[0] - start[0] + goal[1] - start[1])
             spans.append(member.axis.units.degrees(counts) + 1e-7)

@@ -19,15 +19,14 @@ Setting = namedtuple("Setting", ("topic", "unit", "default", "low", "high", "mea
 
 
 def table(units: "Units") -> "tuple[tuple[str, Setting], ...]":
-    """The default gains are stable on any motor with a time constant from 15 to 200 ms."""
     top, period_s, counts_per_s = units.max_rpm, units.period_s, units.top_counts_per_s
     lag_s = units.slow_lag_s + period_s
     most_kp = MAX_GAIN / units.top_rpm
     # fmt: off
     return (
-        ("kp", Setting("gains", "duty per rpm", min(1.5, max(0.4, 0.027 / lag_s)) / top,
+        ("kp", Setting("gains", "duty per rpm", units.default_kp,
             0, most_kp, "Proportional gain")),
-        ("ki", Setting("gains", "duty per rpm s", min(25, 0.45 / lag_s) / top,
+        ("ki", Setting("gains", "duty per rpm s", units.default_ki,
             0, most_kp / period_s, "Integral gain")),
         ("kd", Setting("gains", "duty per rpm/s", 0,
             0, most_kp * period_s * 100001, "Derivative gain")),
@@ -37,7 +36,7 @@ def table(units: "Units") -> "tuple[tuple[str, Setting], ...]":
             0.1, min(0.5 / period_s, counts_per_s / 16), "Speed asked for, per error in position")),
         ("spline", Setting("gains", "", False,
             0, 1, "Use the spline error")),
-        ("tau", Setting("model", "s", 0.03,
+        ("tau", Setting("model", "s", units.default_tau,
             0, 5, "The motor's time constant")),
         ("delay", Setting("model", "s", 0,
             0, 0.1, "The motor's delay")),

@@ -8,10 +8,11 @@ from motorloop.loop.stage import Stage
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from motorloop.control.compat import Block, object
+    from motorloop.control.compat import Block, Values, object
     from motorloop.loop.units import Units
 
 # Copied from signals.py and stage.py by `make generate`.
+_TOP_SPEED = const(1 << 17)
 _FAR_COUNTS = const(1 << 28)
 _TICKS = const(1)
 _MOVED = const(3)
@@ -23,11 +24,12 @@ _SMOOTH = const(14)
 _TO_GO = const(23)
 _LEAD = const(24)
 _ARRIVED = const(26)
-_ORDER_VALUE = const(36)
-_ORDER_ACCELERATION = const(37)
-_ORDER_GOAL_LOW = const(38)
-_ORDER_GOAL_HIGH = const(39)
-_ORDER_EASE_TICKS = const(41)
+_LAG_TICKS = const(32)
+_ORDER_VALUE = const(39)
+_ORDER_ACCELERATION = const(40)
+_ORDER_GOAL_LOW = const(41)
+_ORDER_GOAL_HIGH = const(42)
+_ORDER_EASE_TICKS = const(44)
 _SIGNALS = const(0)
 
 _GOAL_HIGH = const(1)
@@ -39,9 +41,12 @@ _MAX_COUNTS = const(6)  # and so is the distance to the goal
 _EASE_TICKS = const(7)  # if set, the goal is always at least this far off in time
 _PER_COUNT = const(8)
 _MAX_MOVED = const(9)  # counts that make a distance of 2^29
-_WORDS = const(10)
+_MOST_BRAKING = const(10)  # a step times a time constant in ticks
+_LONGEST_TICKS = const(11)  # that LAG_TICKS can be
+_WORDS = const(12)
 
 _EASED_SPEED = const(1 << 9)
+BRAKING_SHARE = 0.55  # of the torque; the rest is left for the loop
 _MAX_COARSENESS = const(7)
 
 
@@ -63,7 +68,10 @@ def plan(state: ptr32) -> object:
         to_go = state[_MAX_COUNTS] if to_go > 0 else 0 - state[_MAX_COUNTS]
 
     speed = signals[_RAMP]
-    step = state[_ACCELERATION]
+    # A heavy load cannot stop as fast as it may have been asked to.
+    step = state[_MOST_BRAKING] // (signals[_LAG_TICKS] + 1) + 1
+    if step > state[_ACCELERATION]:
+        step = state[_ACCELERATION]
     shift = state[_COARSENESS]
     left = 0 if signals[_ARRIVED] else signals[_TICKS]
     while left:
@@ -90,6 +98,9 @@ def plan(state: ptr32) -> object:
             braking_ticks = speed // step + 1
             twice_mean = (speed << 1) - (braking_ticks - 1) * step
             room = distance - braking_ticks * (twice_mean >> (shift + 7))
+            if room < 0:  # the load has proved heavier since, or the goal has come nearer
+                speed -= state[_ACCELERATION] - step
+                speed = speed if speed > 0 else 0
             if most > state[_MAX_SPEED]:
                 most = state[_MAX_SPEED]
             if state[_EASE_TICKS]:
@@ -126,7 +137,8 @@ def aim(state: ptr32) -> object:
     fastest |= speed ^ (speed >> 31)
     speed = signals[_RAMP] >> 6
     fastest = (fastest | speed ^ (speed >> 31)) + (step >> 5) + 1  # below 2^20
-    braking_ticks = (fastest << 6) // step
+    gentlest = state[_MOST_BRAKING] // (state[_LONGEST_TICKS] + 1) + 1
+    braking_ticks = (fastest << 6) // (step if step < gentlest else gentlest)
     shift = 0
     while shift < _MAX_COARSENESS and braking_ticks >> (shift + 1) > (1 << 29) // fastest:
         shift += 1
@@ -137,8 +149,15 @@ def aim(state: ptr32) -> object:
 
 class Profile(Stage):
     words = _WORDS
+    reads = ("max_duty", "tau")
 
     def __init__(self, signals: "Block", units: "Units") -> None:
         super().__init__(signals, units)
         self.block[_PER_COUNT] = units.per_count
         self.block[_MAX_MOVED] = (1 << 29) // units.per_count
+
+    def configure(self, settings: "Values") -> "dict[int, float]":
+        return {
+            _MOST_BRAKING: BRAKING_SHARE * settings["max_duty"] * (_TOP_SPEED << 6),
+            _LONGEST_TICKS: max(1, settings["tau"]) / self.units.period_s,
+        }

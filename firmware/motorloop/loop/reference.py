@@ -28,6 +28,7 @@ _SMOOTH = const(14)
 _TRIM = const(15)
 _SETPOINT = const(16)
 _FED_FORWARD = const(18)
+_LEAN = const(34)
 _SIGNALS = const(0)
 
 _EXPECTED = const(1)  # speed << 12
@@ -80,6 +81,8 @@ def follow(state: ptr32) -> object:
             gap = most if gap > 0 else 0 - most
         gap *= state[_PER_GAP + moving]
     signals[_FED_FORWARD] = (state[_PER_SPEED] * speed + gap) >> 12
+    if moving:
+        signals[_FED_FORWARD] = signals[_FED_FORWARD] + signals[_LEAN]
     if state[_FRICTION]:
         if (speed + _FRICTION_SPEED) >> (_FRICTION_SHIFT + 1):
             speed = ((speed >> 31) | 1) << _FRICTION_SHIFT

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 # Copied from signals.py and stage.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
 _POSITION = const(4)
+_TICKS = const(1)
 _MEASURED = const(6)
 _MODE = const(7)
 _RAMP = const(13)
@@ -25,17 +26,21 @@ _LEAD = const(24)
 _FOLLOWING_ERROR = const(25)
 _ARRIVED = const(26)
 _DRAGGED = const(27)
-_ORDER_VALUE = const(36)
+_DONE = const(28)
+_SOFTNESS = const(33)
+_ORDER_VALUE = const(39)
 _KEEP_INTEGRAL = const(1)
 _RESTORE_INTEGRAL = const(2)
 _SIGNALS = const(0)
 
 _GAIN = const(1)  # trim per distance, Q16
-_LAG_TICKS = const(2)  # from the profile to the shaft, Q4
+_TRANSIT_TICKS = const(2)  # from the profile to the shaft, Q4
 _MAX_TRIM = const(3)
 _STRAINED = const(4)  # the error is over a quarter of its limit
 _HELD_BACK = const(5)  # the direction in which the shaft was left behind, or 0
-_WORDS = const(6)
+_STARTING_TICKS = const(6)  # left of a move's start
+_START_TICKS = const(7)
+_WORDS = const(8)
 
 _FREED_SPEED = const(1 << 12)  # this far over the set point, a shaft has been let go
 
@@ -44,17 +49,23 @@ _FREED_SPEED = const(1 << 12)  # this far over the set point, a shaft has been l
 def correct(state: ptr32) -> object:
     """FOLLOWING_ERROR and TRIM, from LEAD."""
     signals = ptr32(state[_SIGNALS])
-    in_transit = (signals[_SMOOTH] >> 16) * state[_LAG_TICKS]  # below 2^14 * 2^15
+    in_transit = (signals[_SMOOTH] >> 16) * state[_TRANSIT_TICKS]  # below 2^14 * 2^15
     error = signals[_LEAD] - in_transit
     sign = (error >> 31) | 1
-    most = (state[_MAX_TRIM] << 16) // state[_GAIN]
+    gain = state[_GAIN]
+    most = (state[_MAX_TRIM] << 16) // gain
+    if signals[_SOFTNESS]:
+        gain = (gain << 8) // signals[_SOFTNESS] + 1
     signals[_DRAGGED] = 0
     if error * sign < most >> 2:
         state[_STRAINED] = 0
         state[_HELD_BACK] = 0
     elif not state[_STRAINED]:
         state[_STRAINED] = 1
-        signals[_INTEGRAL_ORDER] = _KEEP_INTEGRAL
+        if state[_STARTING_TICKS] <= 0:
+            signals[_INTEGRAL_ORDER] = _KEEP_INTEGRAL
+    if state[_STARTING_TICKS] > 0:
+        state[_STARTING_TICKS] -= signals[_TICKS]
 
     measured = signals[_MEASURED]
     if error * sign > most:
@@ -71,7 +82,7 @@ def correct(state: ptr32) -> object:
             signals[_INTEGRAL_ORDER] = _RESTORE_INTEGRAL
         state[_HELD_BACK] = 0
     signals[_FOLLOWING_ERROR] = error
-    signals[_TRIM] = (error * state[_GAIN]) >> 16
+    signals[_TRIM] = (error * gain) >> 16
 
 
 @micropython.viper
@@ -79,9 +90,13 @@ def aim(state: ptr32) -> object:
     signals = ptr32(state[_SIGNALS])
     if signals[_MODE] != _POSITION:  # the profile starts where the shaft should be, with no error
         signals[_RAMP] = (signals[_SMOOTH] >> 12) << 6
-        signals[_LEAD] = (signals[_SMOOTH] >> 16) * state[_LAG_TICKS]
+        signals[_LEAD] = (signals[_SMOOTH] >> 16) * state[_TRANSIT_TICKS]
         state[_STRAINED] = 0
         state[_HELD_BACK] = 0
+    if signals[_MODE] != _POSITION or signals[_DONE]:
+        # The strain of getting under way is no sign of what the integral should be.
+        signals[_INTEGRAL_ORDER] = _KEEP_INTEGRAL
+        state[_STARTING_TICKS] = state[_START_TICKS]
     most = signals[_ORDER_VALUE] >> 7  # half of the move's speed
     if most > _TOP_SPEED // 8:
         most = _TOP_SPEED // 8
@@ -96,5 +111,6 @@ class Trim(Stage):
         period_s = self.units.period_s
         return {
             _GAIN: max(2, settings["position_kp"] * period_s * 65536),
-            _LAG_TICKS: 16 * (PROFILE_SMOOTHING_S + settings["delay"]) / period_s,
+            _START_TICKS: 0.2 / period_s,
+            _TRANSIT_TICKS: 16 * (PROFILE_SMOOTHING_S + settings["delay"]) / period_s,
         }

@@ -62,6 +62,11 @@ class Units:
         # The lags of the speed estimate. A coarse encoder needs more.
         self.fast_lag_s = max(0.0044, 4 / self.top_counts_per_s)
         self.slow_lag_s = 3 * self.fast_lag_s
+        # These are stable on any motor with a time constant from 15 to 200 ms.
+        lag_s = self.slow_lag_s + self.period_s
+        self.default_kp = min(1.5, max(0.4, 0.027 / lag_s)) / max_rpm
+        self.default_ki = min(25, 0.45 / lag_s) / max_rpm
+        self.default_tau = 0.03
 
     def alpha(self, lag_s: float, one: int) -> int:
         """The coefficient of a first-order filter with this lag, where `one` is no filter."""

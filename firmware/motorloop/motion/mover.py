@@ -3,6 +3,7 @@
 from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
+from motorloop.loop.profile import BRAKING_SHARE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -22,14 +23,15 @@ _MODE = const(7)
 _FAULT = const(8)
 _DONE = const(28)
 _AIMED = const(30)
-_ORDER_MODE = const(35)
-_ORDER_VALUE = const(36)
-_ORDER_ACCELERATION = const(37)
-_ORDER_GOAL_LOW = const(38)
-_ORDER_GOAL_HIGH = const(39)
-_ORDER_THEN = const(40)
-_ORDER_EASE_TICKS = const(41)
-_ORDER_REPEATS = const(42)
+_LAG_TICKS = const(32)
+_ORDER_MODE = const(38)
+_ORDER_VALUE = const(39)
+_ORDER_ACCELERATION = const(40)
+_ORDER_GOAL_LOW = const(41)
+_ORDER_GOAL_HIGH = const(42)
+_ORDER_THEN = const(43)
+_ORDER_EASE_TICKS = const(44)
+_ORDER_REPEATS = const(45)
 _TIMED_OUT = const(1)
 
 _MODES_AFTER = {"hold": _POSITION, "brake": _BRAKE, "coast": _OFF}
@@ -71,6 +73,13 @@ class Mover:
             if acceleration is None
             else self._like("acceleration", "acceleration", acceleration),
         )
+
+    def most_acceleration(self) -> float:
+        """What the profile will allow, for the load as it is known now."""
+        axis = self.axis
+        lag_s = max(axis.settings.values["tau"], axis.signals[_LAG_TICKS] * axis.units.period_s)
+        share = BRAKING_SHARE * axis.settings.values["max_duty"]
+        return share * axis.units.max_rpm / (lag_s + axis.units.period_s)
 
     def _like(self, setting: str, name: str, value: float) -> float:
         row = self.axis.settings.rows[setting]

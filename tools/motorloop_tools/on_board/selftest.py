@@ -23,7 +23,7 @@ def kernels(mode: str, start: "list[list[int]] | None") -> "tuple[list[list[int]
         motor._axis.board.supervisor.rest()  # or it would find the timer stopped
 
         # Addresses differ, so leave out the first word of each block, which holds one.
-        stages = [pipeline.estimator, pipeline.profile] + pipeline.stages
+        stages = [pipeline.estimator] + pipeline.stages
         blocks = [memoryview(words)[1:] for words in [pipeline.signals] + [s.block for s in stages]]
         blocks.append(memoryview(pipeline.regulator.controller.state))
         for words, values in zip(blocks, start or ()):  # noqa: B905
