@@ -1,4 +1,7 @@
-"""Autotune beside Ziegler-Nichols, on a seeded sweep of simulated motors. Prints a table."""
+"""Autotune beside Ziegler-Nichols, on a seeded sweep of simulated motors. Prints a table.
+
+With the argument `harsh`, it says how many of the harsher motors tune, and why the rest do not.
+"""
 
 import contextlib
 import io
@@ -8,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from motorloop import Motor
+from motorloop import Motor, MotorError
 from motorloop.loop.units import Units
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.plant import Plant
@@ -118,7 +121,25 @@ def summary(outcomes: list[Outcome]) -> dict[str, str]:
     }
 
 
-if __name__ == "__main__":
+def tune_harsh_motors() -> None:
+    from harsh_motors import HARSH_MOTORS, draw_harsh_motor
+
+    seconds = []
+    for seed in range(HARSH_MOTORS):
+        print(f"\rmotor {seed + 1}", end=" ", file=sys.stderr)
+        plant, max_rpm = draw_harsh_motor(seed)
+        with Board(Hookup(plant)) as board:
+            try:
+                with contextlib.redirect_stdout(io.StringIO()):
+                    Motor(counts_per_rev=plant.counts_per_rev, max_rpm=max_rpm).autotune()
+                seconds.append(board.now_us / 1e6)
+            except MotorError as error:
+                print(f"seed {seed}: {error}")
+    print(f"\n{len(seconds)} of {HARSH_MOTORS} tune, in {np.median(seconds):.1f} s", end=" ")
+    print(f"at the median and {max(seconds):.1f} s at most")
+
+
+def compare() -> None:
     columns = []
     for by_autotune in (True, False):
         outcomes = []
@@ -133,3 +154,10 @@ if __name__ == "__main__":
     print("\n| | Autotune | Ziegler-Nichols |\n|---|---|---|")
     for row in columns[0]:
         print(f"| {row} | {columns[0][row]} | {columns[1][row]} |")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["harsh"]:
+        tune_harsh_motors()
+    else:
+        compare()

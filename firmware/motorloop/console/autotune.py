@@ -3,8 +3,11 @@
 from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
+from motorloop.loop.signals import MODE, POSITION
 from motorloop.tuning import model_fit, rule
 from motorloop.tuning.experiment import Experiment
+from motorloop.tuning.shaft import Shaft
+from motorloop.tuning.starting import start_duty
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -14,54 +17,59 @@ _MAX_MISFIT = 0.05
 _MAX_DOUBT = 0.3
 
 
-def _identify(experiment: Experiment) -> model_fit.Model:
+def _identify(experiment: Experiment, more_duty: str) -> model_fit.Model:
     runs = experiment.runs
-    cramped = "Widen motor.limits" if experiment.cramped else ""
-    if not runs:
+    widen = "Widen motor.limits. " if experiment.cramped else ""
+    too_little = f"It may have too little duty: {more_duty}"
+    if not runs and widen:
         raise MotorError("there is no room to turn. Widen motor.limits")
-    if max(run.counts[-1] for run in runs) < 8:
-        raise MotorError("the encoder hardly counted. " + (cramped or "Run motor.check()"))
-    model = model_fit.fit(runs, experiment.high, experiment.low, experiment.lag_s)
+    if not runs or max(run.counts[-1] for run in runs) < 8:
+        raise MotorError(f"the encoder hardly counted. {widen}{too_little}. Run motor.check()")
+    model = model_fit.fit(runs, experiment.lag_s)
     if not (
-        model.counts_per_s > 0
-        and model.misfit < _MAX_MISFIT
+        model.slope(0) > 0
+        and model.unexplained < _MAX_MISFIT
         and model.doubt < _MAX_DOUBT
-        and model.friction > -0.1
+        and model.friction() > -0.1
     ):
         raise MotorError(
-            "the motor's response does not fit the model. "
-            + (cramped or "Check that the shaft turns freely under a steady load, and the encoder")
+            f"the motor's response does not fit the model. {widen}Check that the shaft turns "
+            f"freely under a steady load, and the encoder. {too_little}"
         )
-    if model.friction > 0.9 * experiment.low:
-        raise MotorError("the shaft barely turns. Lighten the load, or raise max_duty")
+    if model.friction() > 0.9 * experiment.high or model.speed(experiment.high) <= 0:
+        raise MotorError(f"the shaft barely turns. {too_little}")
     return model
 
 
-def _tune(axis: "Axis", calm: float) -> None:
-    experiment = Experiment(axis)
-    try:
-        experiment.perform()
-    finally:
+def _tune(axis: "Axis", shaft: Shaft, calm: float) -> None:
+    experiment = Experiment(axis, shaft)
+    experiment.perform()
+    if not shaft.needs_holding:
         axis.stop()
-    model = _identify(experiment)
+    model = _identify(experiment, shaft.more_duty())
     units = axis.units
-    rpm_per_duty = model.counts_per_s * 60 / units.counts_per_rev
+    rpm_per_count_s = 60 / units.counts_per_rev
     delay_s = max(0, model.delay_s - units.period_s)  # a new duty waits for the next tick
-    friction = max(0, model.friction)
-    top_rpm = rpm_per_duty * (1 - friction)
+    friction = max(0, model.friction())
+    top_rpm = model.speed(1) * rpm_per_count_s
     if not 0.3 < top_rpm / axis.units.max_rpm < 3:
         raise MotorError(
-            f"the top speed is about {top_rpm:.0f} rpm. Correct max_rpm or counts_per_rev"
+            f"the top speed is about {top_rpm:.0f} rpm. Correct max_rpm or counts_per_rev; "
+            "if it is too slow, the motor may have too little duty or supply"
         )
-    plant = units, rpm_per_duty, model.tau_s, delay_s
+    # On a curve, the feed-forward takes the mean slope, and the gains must suit the steepest.
+    rpm_per_duty = model.slope((friction + experiment.high) / 2) * rpm_per_count_s
+    steepest = max(model.slope(friction) * rpm_per_count_s, rpm_per_duty)
+    plant = units, steepest, model.tau_s, delay_s
     tuned = rule.settings_for(*plant, friction, calm)
+    tuned["kf"] = 1 / max(rpm_per_duty, steepest / 2)  # or low speeds would overshoot
+    tuned["start_duty"] = start_duty(model, experiment.starts)
     axis.change(tuned)
 
-    print(
-        f"model      {rpm_per_duty:.0f} rpm per duty, time constant {model.tau_s * 1000:.0f} ms,",
-        end=" ",
-    )
+    print(f"model      {1 / tuned['kf']:.0f} rpm per duty,", end=" ")
+    print(f"time constant {model.tau_s * 1000:.0f} ms,", end=" ")
     print(f"delay {delay_s * 1000:.1f} ms, friction {friction:.2f}")
+    print(f"starts at  duty {tuned['start_duty']:.2f}")
     print(
         "gains      " + ", ".join(f"{k}={tuned[k]:.4g}" for k in ("kp", "ki", "kf", "position_kp"))
     )
@@ -76,8 +84,19 @@ def _tune(axis: "Axis", calm: float) -> None:
 def run(axis: "Axis", calm: float) -> None:
     number("calm", calm, 0, 1)
     axis.require_ready()
-    print("The shaft will turn both ways, for up to 6 s. Ctrl-C stops it.")
+    print("The shaft will turn both ways, for up to 6 s;", end=" ")
+    print("20 s if it sticks or has limits. Ctrl-C stops it.")
+    shaft = Shaft(axis)
+    keep_holding = False
     try:
-        _tune(axis, calm)
+        _tune(axis, shaft, calm)
+        keep_holding = shaft.needs_holding
     except (MotorError, ValueError) as error:
+        keep_holding = shaft.needs_holding and axis.signals[MODE] == POSITION
         raise MotorError(f"not tuned, and the old gains stay: {error}")
+    finally:
+        if keep_holding:
+            print("The brake alone let the shaft turn, so it is held. motor.stop() lets go.")
+        else:
+            axis.stop()
+            axis.configure()

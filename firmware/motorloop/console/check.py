@@ -8,7 +8,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.loop.axis import Axis
 
-_MAX_DUTY = 0.5
+_GENTLE_DUTY = 0.5  # passed only as far as it takes to start the shaft
+_MAX_STEP_DOWN = 0.12
 _DUTY_STEP = 0.005
 _ALIVE_EDGES = 3
 
@@ -60,9 +61,42 @@ def _steady_rpm(axis: "Axis", duty: float) -> float:
     return rpm
 
 
+def _step_down(axis: "Axis", duty: float, step: float) -> "list[tuple[float, float]]":
+    """Duties and their steady speeds, from this one down until the shaft is slow or stops."""
+    points: list[tuple[float, float]] = []
+    while duty > 0 and len(points) < 9:
+        rpm = _steady_rpm(axis, duty)
+        if not rpm or (points and not 0.03 < rpm / points[-1][1] < 1.1):
+            break
+        points.append((duty, rpm))
+        if len(points) > 1:
+            if rpm / points[0][1] < 0.35:
+                break
+            slope = _slope(points[-2:])
+            step = min(_MAX_STEP_DOWN, abs(rpm) / 2 / slope)
+        duty -= step
+    return points
+
+
+def _slope(points: "list[tuple[float, float]]") -> float:
+    """In rpm per duty, from the first to the last."""
+    return max(1e-6, (abs(points[0][1]) - abs(points[-1][1])) / (points[0][0] - points[-1][0]))
+
+
+def _top_rpm(points: "list[tuple[float, float]]") -> float:
+    slope = _slope(points)
+    if len(points) > 2 and _slope(points[-2:]) > 1.4 * _slope(points[:2]):
+        slope = _slope(points[:2]) / 2  # a curve, which levels off towards full duty
+    return abs(points[0][1]) + slope * (1 - points[0][0])
+
+
 def _examine(axis: "Axis") -> "list[str]":
     """Print the findings, and return the changes to make."""
-    most = min(_MAX_DUTY, axis.settings.values["max_duty"])
+    values = axis.settings.values
+    most = values["max_duty"]
+    too_little = (
+        f"too little duty: raise {'max_duty' if most < 1 else 'the supply'} or lighten the load"
+    )
     channels = _Channels(axis)
     start = _starting_duty(axis, channels, most)
     alive = [edges >= _ALIVE_EDGES for edges in channels.edges]
@@ -71,7 +105,8 @@ def _examine(axis: "Axis") -> "list[str]":
     if start is None:
         return [
             f"nothing counted at up to {most:.0%} duty. If the shaft turned, check the encoder's "
-            "supply and pins; if not, the motor's supply, the driver, and for a blocked shaft"
+            "supply and pins; if not, the motor's supply, the driver, and for a blocked shaft. "
+            f"Or that is {too_little}"
         ]
     print(f"starts at   duty {start:.2f}")
     if not all(alive):
@@ -79,16 +114,23 @@ def _examine(axis: "Axis") -> "list[str]":
             f"check the wire from the encoder to pin {axis.wiring.encoder_pins[alive.index(False)]}"
         ]
 
-    high = min(most, start + 0.3)
-    low = (start + high) / 2
-    low_rpm, high_rpm = _steady_rpm(axis, low), _steady_rpm(axis, high)
-    print(f"direction   {'right' if high_rpm > 0 else 'reversed (positive duty counts down)'}")
+    high = min(most, max(start + 0.05, min(_GENTLE_DUTY, start + 0.3)))
+    points = _step_down(axis, high, max(0.05, (high - start) / 2))
     changes = []
-    if high_rpm < 0:
-        changes.append(f"set invert_encoder={not axis.wiring.invert_encoder}")
-    if high - low < 0.02:
-        return changes + ["it barely turns at this duty: lighten the load, or raise max_duty"]
-    top_rpm = abs(high_rpm + (high_rpm - low_rpm) / (high - low) * (1 - high))
+    if points:
+        is_right = points[0][1] > 0
+        print(f"direction   {'right' if is_right else 'reversed (positive duty counts down)'}")
+        if not is_right:
+            changes.append(f"set invert_encoder={not axis.wiring.invert_encoder}")
+    if len(points) < 2:
+        return changes + [f"it barely turns at {high:.0%}, which may be {too_little}"]
+    friction = min(start, 0.9, max(0, points[-1][0] - abs(points[-1][1]) / _slope(points[-2:])))
+    print(f"stops at    duty {friction:.2f}")
+    if start > values["stall_duty"] and abs(start - values["start_duty"]) > 0.1:
+        changes.append(
+            f"set start_duty={start:.2f} and friction={friction:.2f}, or run motor.autotune()"
+        )
+    top_rpm = _top_rpm(points)
     print(f"top speed   about {top_rpm:.0f} rpm")
     if not 0.85 < top_rpm / axis.units.max_rpm < 1.15:
         changes.append(f"set max_rpm={top_rpm:.0f}, if counts_per_rev is right")

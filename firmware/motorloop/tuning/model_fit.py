@@ -2,33 +2,57 @@
 
 It fits the counts between samples, not a speed estimate, so no filter's lag gets into the model.
 Differences also keep the sums well within the board's single-precision floats.
+
+The speed that a duty d would settle at is a weighted sum of terms: d, a loss for each direction,
+and, only where the runs call for them, d squared for a curve and the shaft's angle for an arm.
 """
 
-from math import exp, sqrt
+from math import cos, exp, sin, sqrt
 
 _ROUNDING_VARIANCE = 1 / 6  # of a difference of two counts
+_GOOD_MISFIT = 0.006
+_UNEVEN_FRICTION = 0.1  # gears make it vary round the turn, by up to this share (rms)
+_PLAIN, _CURVED, _ARM = (0, 1, 2), (3,), (4, 5)  # places in `_terms`
 
 
 class Run:
-    """A high duty, and then a low one from `switch_s`. Counts are positive in its direction."""
+    """A staircase of duties, from rest. Duties and counts are positive in its direction."""
 
-    def __init__(self, forwards: bool, start_counts_per_s: float) -> None:
-        self.forwards = forwards
+    def __init__(self, sign: int, start_counts_per_s: float) -> None:
+        self.sign = sign
         self.start_counts_per_s = start_counts_per_s
-        self.switch_s = 1e9
+        self.start_rad = self.rad_per_count = 0.0
+        self.steps: list[tuple[float, float]] = []  # a time, and the duty from then
         self.times_s = [0.0]
         self.counts = [0]
 
 
 class Model:
-    """`misfit` is the residual's share of the signal; `doubt` is the largest relative error."""
+    """`misfit` is the residual's share of the signal; `doubt` is the largest relative error.
 
-    def __init__(self, counts_per_s: float, tau_s: float, delay_s: float, friction: float) -> None:
-        self.counts_per_s = counts_per_s  # per unit of duty
+    `unexplained` is the misfit that is left if friction is uneven.
+    """
+
+    def __init__(self, tau_s: float, delay_s: float) -> None:
         self.tau_s = tau_s
         self.delay_s = delay_s
-        self.friction = friction
-        self.misfit = self.doubt = 0.0
+        self.weights = [0.0] * 6  # of `_terms`, in counts a second
+        self.lost = self.misfit = self.unexplained = self.doubt = self.variance = 0.0
+
+    def speed(self, duty: float) -> float:
+        """In counts a second. A curve is taken to level off, not to fall again."""
+        gain, bend = self.weights[0], self.weights[3]
+        if bend < 0:
+            duty = min(duty, -gain / bend / 2)
+        return (gain + bend * duty) * duty - self.lost
+
+    def slope(self, duty: float) -> float:
+        return self.weights[0] + 2 * self.weights[3] * duty
+
+    def friction(self) -> float:
+        """The duty at which a turning shaft stops."""
+        gain, bend = self.weights[0], self.weights[3]
+        return 2 * self.lost / (gain + sqrt(max(0, gain * gain + 4 * bend * self.lost)) or 1e-9)
 
 
 def _dot(one: "list[float]", other: "list[float]") -> float:
@@ -57,76 +81,105 @@ def _least_squares(
     return [row[-1] for row in rows], [rows[i][size + i] for i in range(size)]
 
 
-def _step(after_s: float, tau_s: float) -> "tuple[float, float, float]":
-    """The distance after a unit step, and its slopes with tau and with the delay."""
-    if after_s <= 0:
-        return 0.0, 0.0, 0.0
-    left = exp(-after_s / tau_s)
-    return after_s - tau_s * (1 - left), left * (1 + after_s / tau_s) - 1, left - 1
+def _terms(run: Run, duty: float, counts: float) -> "tuple[float, ...]":
+    sign = run.sign
+    angle = run.start_rad + sign * counts * run.rad_per_count
+    forwards = -1.0 if sign > 0 else 0.0
+    return duty, forwards, -1 - forwards, duty * abs(duty), sign * cos(angle), sign * sin(angle)
 
 
 def _linearise(
-    runs: "list[Run]", high: float, low: float, weights: "list[float]"
+    runs: "list[Run]", model: Model, used: "tuple[int, ...]"
 ) -> "tuple[list[list[float]], list[float]]":
-    """The slope with each of the five unknowns, and the residual, for each interval.
-
-    They are gain, the speed lost forwards and backwards, tau and delay.
-    """
-    gain, lost_forwards, lost_backwards, tau_s, delay_s = weights
-    table: list[list[float]] = [[] for _ in range(6)]
-    drop = gain * (high - low)
+    """For each interval, the slope with each used term, tau and the delay; and the residual."""
+    tau_s, weights = model.tau_s, model.weights
+    columns: list[list[float]] = [[] for _ in range(len(used) + 2)]
+    residuals = []
     for run in runs:
-        rise = gain * high - (lost_forwards if run.forwards else lost_backwards)
-        before = (0.0,) * 6
-        for time_s, counts in zip(run.times_s[1:], run.counts[1:]):
-            first, first_tau, first_delay = _step(time_s - delay_s, tau_s)
-            second, second_tau, second_delay = _step(time_s - run.switch_s - delay_s, tau_s)
-            coasted = run.start_counts_per_s
-            if coasted:
-                coasted *= time_s - _step(time_s, tau_s)[0]
-            now = (
-                high * first - (high - low) * second,
-                -first if run.forwards else 0.0,
-                0.0 if run.forwards else -first,
-                rise * first_tau - drop * second_tau,
-                rise * first_delay - drop * second_delay,
-                counts - coasted - rise * first + drop * second,
-            )
-            for i in range(6):
-                table[i].append(now[i] - before[i])
-            before = now
-    return table[:5], table[5]
+        lagged = [0.0] * 6  # each term, through the motor's lag
+        speed, speed_by_tau = run.start_counts_per_s, 0.0
+        now_s, begun = 0.0, 0
+        for i in range(1, len(run.counts)):
+            end_s, middle = run.times_s[i], (run.counts[i - 1] + run.counts[i]) / 2
+            areas = [0.0] * 6
+            residual = float(run.counts[i] - run.counts[i - 1])
+            speed_before, by_tau_before = speed, speed_by_tau
+            while now_s < end_s:  # a piece for each duty that acts in this interval
+                next_s = run.steps[begun][0] + model.delay_s if begun < len(run.steps) else 1e9
+                span_s = min(end_s, next_s) - now_s
+                if begun:
+                    terms = _terms(run, run.steps[begun - 1][1], middle)
+                    left, aim = exp(-span_s / tau_s), 0.0
+                    for k in used:
+                        change = (terms[k] - lagged[k]) * (1 - left)
+                        lagged[k] += change
+                        areas[k] += terms[k] * span_s - tau_s * change
+                        aim += weights[k] * terms[k]
+                    residual -= aim * span_s + (speed - aim) * tau_s * (1 - left)
+                    speed_by_tau = (speed_by_tau + (speed - aim) * span_s / tau_s / tau_s) * left
+                    speed = aim + (speed - aim) * left
+                else:
+                    residual -= speed * span_s
+                now_s = min(end_s, next_s)
+                begun += next_s <= end_s
+            for column, k in zip(columns, used):
+                column.append(areas[k])
+            columns[-2].append(speed_before - speed - tau_s * (speed_by_tau - by_tau_before))
+            columns[-1].append(speed_before - speed)
+            residuals.append(residual)
+    return columns, residuals
 
 
-def fit(runs: "list[Run]", high: float, low: float, lag_s: float) -> Model:
-    """`lag_s` is a first guess at tau plus the delay."""
-    weights = [0.0, 0.0, 0.0, 0.8 * lag_s, min(0.2 * lag_s, 0.01)]
-    for _ in range(9):  # the first round has no gain yet, so it moves neither tau nor the delay
-        columns, residuals = _linearise(runs, high, low, weights)
+def _refine(runs: "list[Run]", guess: Model, used: "tuple[int, ...]") -> Model:
+    model = Model(guess.tau_s, guess.delay_s)
+    weights = model.weights = guess.weights[:]
+    for _ in range(12):
+        columns, residuals = _linearise(runs, model, used)
+        if not weights[0]:  # with no gain yet, nothing shows which way tau and the delay should go
+            columns[-2] = columns[-1] = [0.0] * len(residuals)
         changes, variances = _least_squares(columns, residuals)
-        tau_s, delay_s = weights[3:]
-        weights = [weight + change for weight, change in zip(weights, changes)]
-        weights[3] = min(5, 2 * tau_s, max(0.001, tau_s / 2, weights[3]))
-        weights[4] = min(0.1, delay_s + lag_s / 3, max(0, weights[4]))
+        tau_s, delay_s = model.tau_s, model.delay_s
+        if delay_s + changes[-1] < 0:  # the others must do without a negative delay
+            columns[-1] = [0.0] * len(residuals)
+            changes, variances = _least_squares(columns, residuals)
+            changes[-1] = -delay_s
+        # A long stride in tau would leave the range where these slopes hold.
+        stride = min(1, (tau_s if changes[-2] > 0 else tau_s / 2) / (abs(changes[-2]) + 1e-9))
+        for k, change in zip(used, changes):
+            weights[k] += stride * change
+        model.tau_s = min(5, max(0.001, tau_s + stride * changes[-2]))
+        model.delay_s = min(0.1, delay_s + min(stride * changes[-1], (tau_s + delay_s) / 3))
         if (
-            abs(changes[0]) < 0.01 * weights[0]
-            and abs(weights[3] - tau_s) + abs(weights[4] - delay_s) < 0.01 * tau_s
+            abs(changes[0]) < 0.02 * weights[0]
+            and abs(model.tau_s - tau_s) + abs(model.delay_s - delay_s) < 0.02 * tau_s
         ):
             break
 
-    gain, lost_forwards, lost_backwards, tau_s, delay_s = weights
     # With both directions, a steady load cancels and friction is left.
-    lost = (lost_forwards + lost_backwards) / len({run.forwards for run in runs})
-    gain = gain or 1e-9
-    model = Model(gain, tau_s, delay_s, lost / gain)
-    residuals = _linearise(runs, high, low, weights)[1]
-    variance = _dot(residuals, residuals) / len(residuals)
+    model.lost = (weights[1] + weights[2]) / len({run.sign for run in runs})
+    residuals = _linearise(runs, model, used)[1]
+    model.variance = _dot(residuals, residuals) / max(1, len(residuals) - len(columns))
     moved = [float(b - a) for run in runs for a, b in zip(run.counts, run.counts[1:])]
     signal = _dot(moved, moved) / len(moved) + 1
-    model.misfit = sqrt(max(0, variance - 1.5 * _ROUNDING_VARIANCE) / signal)
-    noise = max(variance, _ROUNDING_VARIANCE)
+    model.misfit = sqrt(max(0, model.variance - 1.5 * _ROUNDING_VARIANCE) / signal)
+    spans_s = [b - a for run in runs for a, b in zip(run.times_s, run.times_s[1:])]
+    uneven = (_UNEVEN_FRICTION * model.lost) ** 2 * _dot(spans_s, spans_s) / len(spans_s)
+    model.unexplained = sqrt(max(0, model.misfit**2 - uneven / signal))
+    noise = max(model.variance, _ROUNDING_VARIANCE)
     model.doubt = max(
-        sqrt(abs(variances[0]) * noise) / abs(gain),
-        sqrt(abs(variances[3]) * noise) / (tau_s + delay_s + 0.01),
+        sqrt(abs(variances[0]) * noise) / (abs(weights[0]) + 1e-9),
+        sqrt(abs(variances[-2]) * noise) / (model.tau_s + model.delay_s + 0.01),
     )
     return model
+
+
+def fit(runs: "list[Run]", lag_s: float) -> Model:
+    """`lag_s` is a first guess at tau plus the delay."""
+    best = plain = _refine(runs, Model(0.8 * lag_s, min(0.2 * lag_s, 0.01)), _PLAIN)
+    for more in (_CURVED, _ARM, _CURVED + _ARM):
+        if best.misfit < _GOOD_MISFIT:
+            break
+        model = _refine(runs, plain, _PLAIN + more)
+        if model.variance < 0.7 * best.variance and model.doubt < max(0.2, best.doubt):
+            best = model
+    return best
