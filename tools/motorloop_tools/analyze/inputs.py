@@ -135,6 +135,7 @@ def _recorded(args: Arguments, on_motor: bool) -> tuple[Plant, str]:
     from motorloop_tools.identify.command import model_from
 
     fit = model_from(args.file, args)
+    assert fit.tau is not None and fit.delay is not None  # or it would have been refused
     gain = fit.rpm_per_duty if on_motor else fit.gain
     delay_s = fit.delay - (fit.estimator_lag_s if on_motor else 0)  # a Motor's loop adds that lag
     rest = f"--tau {fit.tau:.4g} --delay {delay_s:.4g}"

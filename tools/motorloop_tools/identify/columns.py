@@ -120,6 +120,17 @@ def _steps_more(one: Column, other: Column) -> bool:
     return 3 * _change_share(one) < _change_share(other) or 4 * levels < other_levels
 
 
+def _answers(drive: Column, output: Column) -> bool:
+    """Whether the supposed input sets off only after the output's largest jump."""
+    both = np.isfinite(drive.values + output.values)
+    if both.sum() < 3 or not _steps_more(output, drive) or _steps_more(drive, output):
+        return False
+    values, at = drive.values[both], int(np.argmax(np.abs(np.diff(output.values[both]))))
+    reach = max(1, min(at, len(values) // 20))
+    before, after = values[max(0, at - reach) : at + 1], values[at : at + reach + 1]
+    return bool(np.ptp(after) > 2 * np.ptp(before) and _change_share(output) < 0.2)
+
+
 def choose(table: Table, args: Namespace) -> Choice:
     flags = ("time", "input", "speed", "position")
     time, drive, speed, position = given = [_named(table, f, getattr(args, f)) for f in flags]
@@ -161,7 +172,7 @@ def choose(table: Table, args: Namespace) -> Choice:
                 "name them with --input, and --speed or --position"
             )
         output = moving.pop()
-        if drive and not given[1] and _steps_more(output, drive) and not _steps_more(drive, output):
+        if drive and not given[1] and names.role(drive.name) != "duty" and _answers(drive, output):
             raise UserError(  # to a PID library, the input is what was measured
                 f"{drive} looks like a response to {output}; say which is which with --input, "
                 "and --speed or --position"
@@ -170,8 +181,9 @@ def choose(table: Table, args: Namespace) -> Choice:
         # A column of volts may be the supply, and a constant one a setting.
         rivals = [c for c in moving + having("setpoint") if not _is_constant(c)]
         if not _is_constant(drive):
-            is_volts = names.role(drive.name) == "volts"
-            rivals = [c for c in moving if is_volts and _steps_more(c, drive)]
+            is_steady = np.ptp(_finite(drive)) < 0.5 * np.abs(_finite(drive)).max()
+            may_be_supply = names.role(drive.name) == "volts" and is_steady
+            rivals = [c for c in moving if may_be_supply and _steps_more(c, drive)]
         if rivals := [c for c in rivals if _change_share(c) < 0.5]:
             either = _listing([drive, *rivals])
             raise UserError(f"the input could be any of {either}; choose with --input")

@@ -11,11 +11,11 @@ from motorloop_tools.identify.model import Model, identify
 
 
 def model_from(path: Path, args: Namespace) -> Model:
-    """`args` holds the reading flags. What was chosen goes to stderr; a poor fit is refused."""
+    """`args` holds the reading flags. Choices go to stderr. Refuses a poor fit, or no tau."""
     result = identify(Path(path), args)
     print(*report.choices(result), sep="\n", file=sys.stderr)
-    if result.refusal:
-        raise UserError(f"no model fits {path}: {result.refusal}")
+    if reason := result.refusal or result.why_no_tau:
+        raise UserError(f"no model fits {path}: {reason}")
     return result.model
 
 

@@ -17,8 +17,8 @@ from motorloop_tools.identify.response import Lag
 from motorloop_tools.identify.signals import Signals, unwrapped
 
 _SEARCH_ROWS = 3000
-_SEARCH_CHANGES = 20_000
-_WORTH_A_TERM = 0.7  # an extra term must cut the squared error to this share
+SEARCH_CHANGES = 20_000
+WORTH_A_TERM = 0.7  # an extra term must cut the squared error to this share
 
 
 @dataclass
@@ -51,6 +51,10 @@ class Fit:
     gain_error: float  # one standard deviation, as a share
     tau_error: float
     misfit: float  # the error that is not noise, as a share of the speed's range
+    turning_only: bool = False  # rests were taken from the log; `predicted` is NaN at their edges
+    slopes: tuple[float, float] | None = None  # at low and high inputs, if the speed is a curve
+    inputs: tuple[float, float] | None = None  # the least and the most while turning
+    input_came_first: bool = False  # a row holds the input that led up to it
 
 
 @dataclass
@@ -62,17 +66,24 @@ class _Terms:
     direction: Array | None = None
 
 
-class _Problem:
-    def __init__(self, signals: Signals, terms: _Terms, speeds: Speeds, rough: bool) -> None:
-        time, most = signals.time, _SEARCH_CHANGES if rough else None
-        inputs = [signals.input] + ([] if terms.direction is None else [terms.direction])
-        self.lags = [Lag(time, u, 0 if terms.start == "rest" else u[0], most) for u in inputs]
-        if terms.start == "free":
-            self.lags.append(Lag(time[:2], np.zeros(2), 1, None))
-        self.speeds = speeds
-        self.has_offset = terms.has_offset
-        self.period = float(np.median(np.diff(time)))
-        self.length = float(time[-1] - time[0])
+def linear(design: Array, values: Array) -> tuple[Array, Array]:
+    """The weight of each term, and the residuals."""
+    gram = design @ design.T
+    size = np.sqrt(np.diag(gram)) + 1e-100  # a term may be all zeros
+    moments = design @ values / size
+    weights = np.linalg.lstsq(gram / np.outer(size, size), moments, rcond=1e-12)[0] / size
+    return weights, values - weights @ design
+
+
+class Problem:
+    """The speed as a weighted sum of lags and an offset."""
+
+    def __init__(
+        self, signals: Signals, lags: list[Lag], speeds: Speeds, has_offset: bool = False
+    ) -> None:
+        self.lags, self.speeds, self.has_offset = lags, speeds, has_offset
+        self.period = float(np.median(np.diff(signals.time)))
+        self.length = float(signals.time[-1] - signals.time[0])
 
     def design(self, tau: float, delay: float) -> Array:
         start, end = self.speeds.start, self.speeds.end
@@ -80,13 +91,7 @@ class _Problem:
         return np.array([*terms, np.full(len(start), float(self.has_offset))])
 
     def solve(self, tau: float, delay: float) -> tuple[Array, Array]:
-        """The linear coefficients and the residuals."""
-        design = self.design(tau, delay)
-        gram = design @ design.T
-        size = np.sqrt(np.diag(gram)) + 1e-100  # a term may be all zeros
-        moments = design @ self.speeds.values / size
-        weights = np.linalg.lstsq(gram / np.outer(size, size), moments, rcond=1e-12)[0] / size
-        return weights, self.speeds.values - weights @ design
+        return linear(self.design(tau, delay), self.speeds.values)
 
     def cost(self, tau: float, delay: float) -> float:
         return float(np.sum(self.solve(tau, delay)[1] ** 2))
@@ -97,24 +102,37 @@ class _Problem:
         grid = [(float(tau), float(delay)) for tau in taus for delay in delays]
         return self.refine(*min(grid, key=lambda point: self.cost(*point)))
 
-    def refine(self, tau: float, delay: float, steps: int = 40) -> tuple[float, float]:
+    def refine(
+        self, tau: float, delay: float, steps: int = 40, has_delay: bool = True
+    ) -> tuple[float, float]:
         scale, size = max(tau, self.period), np.std(self.speeds.values) or 1.0
 
         # Both unknowns start near 1, because the solver sizes its first step by them.
         def point(x: Array) -> tuple[float, float]:
-            return float(scale * np.exp(x[0] - 1)), float(scale * (x[1] - 1))
+            return float(scale * np.exp(x[0] - 1)), float(scale * (x[1] - 1)) if has_delay else 0.0
 
         low = np.array([1 + np.log(self.period / 20 / scale), 1])
         high = np.array([1 + np.log(self.length * 20 / scale), 1 + self.length / scale])
+        guess = np.clip([1 + np.log(tau / scale), 1 + delay / scale], low + 1e-4, high - 1e-4)
+        unknowns = 2 if has_delay else 1
         found = least_squares(
             lambda x: self.solve(*point(x))[1] / size,
-            np.clip([1 + np.log(tau / scale), 1 + delay / scale], low + 1e-4, high - 1e-4),
-            bounds=(low, high),
+            guess[:unknowns],
+            bounds=(low[:unknowns], high[:unknowns]),
             diff_step=1e-5,
             ftol=1e-6,
             max_nfev=steps,
         )
         return point(found.x)
+
+
+def _problem(signals: Signals, terms: _Terms, speeds: Speeds, rough: bool) -> Problem:
+    time, most = signals.time, SEARCH_CHANGES if rough else None
+    inputs = [signals.input] + ([] if terms.direction is None else [terms.direction])
+    lags = [Lag(time, u, 0 if terms.start == "rest" else u[0], most) for u in inputs]
+    if terms.start == "free":
+        lags.append(Lag(time[:2], np.zeros(2), 1, None))
+    return Problem(signals, lags, speeds, terms.has_offset)
 
 
 def _noise(values: Array, apart: int = 1) -> float:
@@ -145,14 +163,14 @@ def _smooth(values: Array) -> Array:
     return np.asarray(smooth)
 
 
-def _search_rows(signals: Signals, speeds: Speeds, hint: float) -> NDArray[np.intp]:
-    """An even spread, and the rows just after the largest changes, where the information is."""
+def search_rows(signals: Signals, speeds: Speeds, moments: list[float]) -> NDArray[np.intp]:
+    """An even spread, and the rows just after these moments and the largest changes."""
     count = len(speeds.values)
     if count <= 2 * _SEARCH_ROWS:
         return np.arange(count)
     jumps = np.abs(np.diff(signals.input))
     largest = np.argpartition(jumps, -8)[-8:]
-    times = [signals.time[0] + hint, *signals.time[largest[jumps[largest] > 0]]]
+    times = [*moments, *signals.time[largest[jumps[largest] > 0]]]
     offsets = np.geomspace(1, count / 4, _SEARCH_ROWS // len(times)).astype(int) - 20
     near = np.add.outer(np.searchsorted(speeds.start, times), offsets).ravel()
     return np.union1d(np.arange(0, count, count // _SEARCH_ROWS), np.clip(near, 0, count - 1))
@@ -161,15 +179,15 @@ def _search_rows(signals: Signals, speeds: Speeds, hint: float) -> NDArray[np.in
 def _best_terms(
     signals: Signals, speeds: Speeds, starts: list[_Terms], hint: float
 ) -> tuple[_Terms, float, float]:
-    few = speeds[_search_rows(signals, speeds, hint)]
+    few = speeds[search_rows(signals, speeds, [signals.time[0] + hint])]
     floor = 1e-8 * np.var(few.values) * len(few.values)  # rounding alone must not earn a term
     tried: list[tuple[float, _Terms, float, float]] = []
     for terms in starts:
-        problem = _Problem(signals, terms, few, rough=True)
+        problem = _problem(signals, terms, few, rough=True)
         point = problem.search(hint)
         if terms.start == "free" and _errors(problem, *point)[0] > 0.05:
             continue  # a step in the first rows would pass for the starting state
-        handicap = _WORTH_A_TERM if terms.start == "free" else 1
+        handicap = WORTH_A_TERM if terms.start == "free" else 1
         tried.append(((problem.cost(*point) + floor) / handicap, terms, *point))
     _, plain, tau, delay = min(tried, key=lambda entry: entry[0])
 
@@ -183,16 +201,16 @@ def _best_terms(
         for direction in (driven, np.where(moving, np.sign(turning), driven)):
             if np.ptp(direction) or plain.start == "rest":
                 terms = replace(plain, direction=direction)
-                problem = _Problem(signals, terms, few, rough=True)
+                problem = _problem(signals, terms, few, rough=True)
                 point = problem.refine(tau, delay)
                 gain, drag = problem.solve(*point)[0][:2]
                 if gain and 0 < -drag / gain < 0.5 * largest:
-                    handicap = _WORTH_A_TERM ** (1 + (plain.start == "free"))
+                    handicap = WORTH_A_TERM ** (1 + (plain.start == "free"))
                     tried.append(((problem.cost(*point) + floor) / handicap, terms, *point))
     return min(tried, key=lambda entry: entry[0])[1:]
 
 
-def _errors(problem: _Problem, tau: float, delay: float) -> tuple[float, float]:
+def _errors(problem: Problem, tau: float, delay: float) -> tuple[float, float]:
     """Of the gain and of tau, as shares of each."""
     weights, residuals = problem.solve(tau, delay)
     design = problem.design(tau, delay)
@@ -200,18 +218,26 @@ def _errors(problem: _Problem, tau: float, delay: float) -> tuple[float, float]:
         weights @ (problem.design(*point) - design) * 1000
         for point in ((tau * 1.001, delay), (tau, delay + tau / 1000))
     ]
-    jacobian = np.vstack([design, *slopes])
-    gram = jacobian @ jacobian.T
-    size = np.sqrt(np.diag(gram)) + 1e-100
-    inverse = np.linalg.inv(gram / np.outer(size, size) + 1e-12 * np.eye(len(size)))
-    # Errors that persist from row to row are worth fewer independent samples.
-    likeness = np.clip(1 - _noise(residuals) ** 2 / (np.var(residuals) or 1), 0, 0.8)
-    variance = np.var(residuals) * (1 + likeness) / (1 - likeness)
-    spread = np.sqrt(variance * np.abs(np.diag(inverse))) / size
+    spread = spreads(np.vstack([design, *slopes]), residuals)
     return float(spread[0] / (abs(weights[0]) or 1e-100)), float(spread[-2])
 
 
-def _misfit(predicted: Array, residuals: Array, apart: int) -> float:
+def rows_per_sample(residuals: Array, most_likeness: float) -> float:
+    """Errors that persist from row to row are worth fewer independent samples."""
+    likeness = np.clip(1 - _noise(residuals) ** 2 / (np.var(residuals) or 1), 0, most_likeness)
+    return float((1 + likeness) / (1 - likeness))
+
+
+def spreads(jacobian: Array, residuals: Array) -> Array:
+    """One standard deviation of each unknown."""
+    gram = jacobian @ jacobian.T
+    size = np.sqrt(np.diag(gram)) + 1e-100
+    inverse = np.linalg.inv(gram / np.outer(size, size) + 1e-12 * np.eye(len(size)))
+    variance = np.var(residuals) * rows_per_sample(residuals, 0.8)
+    return np.asarray(np.sqrt(variance * np.abs(np.diag(inverse))) / size)
+
+
+def misfit(predicted: Array, residuals: Array, apart: int) -> float:
     """The worse of the whole recording and its worst stretch, which a long tail cannot dilute."""
     noise = _noise(residuals, apart)
     overall = np.sqrt(max(0.0, float(np.var(residuals)) - noise**2))
@@ -221,16 +247,27 @@ def _misfit(predicted: Array, residuals: Array, apart: int) -> float:
     return float(max(overall, worst / 3) / (np.ptp(predicted) or 1e-100))
 
 
-def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
-    """With `step`, the input rises by that much at the first row, and the delay takes up a wait."""
+def measured(signals: Signals, is_position: bool) -> tuple[Speeds, int, int]:
+    """Less the grossest spikes. Also counts those, and the rows that each speed spans."""
     speeds, spikes, apart = Speeds(signals.time, None, signals.output), 0, 1
     if is_position:
         speeds, spikes, apart = _speeds_of_position(signals)
-    count, smooth = len(speeds.values), _smooth(speeds.values)
+    smooth = _smooth(speeds.values)
     low, high = smooth.min(), smooth.max()
     if low == high:
-        raise UserError("the speed never changes; check the encoder, or choose another column")
-    speeds = speeds[np.abs(speeds.values - (low + high) / 2) < 1.5 * (high - low)]
+        raise UserError(
+            "the speed never changes; the input may be too small to start the motor, so try a "
+            "larger one, or else check the encoder, or choose another column"
+        )
+    good = np.abs(speeds.values - (low + high) / 2) < 1.5 * (high - low)
+    return speeds[good], spikes + int(np.sum(~good)), apart
+
+
+def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
+    """With `step`, the input rises by that much at the first row, and the delay takes up a wait."""
+    speeds, spikes, apart = measured(signals, is_position)
+    count, smooth = len(speeds.values), _smooth(speeds.values)
+    low, high = smooth.min(), smooth.max()
 
     drive, hint = signals.input, 0.0
     first = smooth[0]
@@ -260,7 +297,7 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
     changes = np.abs(np.diff(speeds.values))
     resolution = np.min(changes, where=changes > 1e-6 * (high - low), initial=high - low)
     for _ in range(3):
-        residuals = _Problem(signals, terms, speeds, rough=False).solve(tau, delay)[1]
+        residuals = _problem(signals, terms, speeds, rough=False).solve(tau, delay)[1]
         lone = np.abs(residuals - median_filter(residuals, 7, mode="mirror"))
         limit = max(4 * np.percentile(lone, 90), 0.1 * (high - low), 1.5 * resolution)
         is_spike = (lone > limit) & (np.abs(residuals) > limit)
@@ -268,7 +305,7 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
             break
         speeds = speeds[~is_spike]
         terms, tau, delay = _best_terms(signals, speeds, options, hint)
-    problem = _Problem(signals, terms, speeds, rough=False)
+    problem = _problem(signals, terms, speeds, rough=False)
     tau, delay = problem.refine(tau, delay, steps=8)
     weights, residuals = problem.solve(tau, delay)
     gain, predicted = float(weights[0]), speeds.values - residuals
@@ -290,5 +327,5 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
         spikes + count - len(speeds.values),
         terms.start == "rest",
         *_errors(problem, tau, delay),
-        _misfit(predicted, residuals, apart),
+        misfit(predicted, residuals, apart),
     )

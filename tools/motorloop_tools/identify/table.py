@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from motorloop_tools.errors import UserError
-from motorloop_tools.identify import cells, names
+from motorloop_tools.identify import across, cells, names
 from motorloop_tools.identify.cells import Array
 
 MIN_ROWS = 8
@@ -151,7 +151,9 @@ def _delimited(lines: list[str]) -> tuple[Splitter, list[str], int, str] | None:
             return None
         delimiter = ";"
     if width > _MAX_COLUMNS:
-        raise UserError(f"the rows have {width} values each; save one sample to a row")
+        raise UserError(
+            f"the rows have {width} values each; save only the time, the input and the speed"
+        )
     halves = delimiter == "," and _has_split_decimals(
         [line.rstrip(",").split(",") for line in sample], head, width
     )
@@ -238,7 +240,8 @@ def _gather_single_pairs(lines: list[str]) -> list[str]:
 
 
 def parse(lines: list[str], decimal: str | None, progress: Callable[[str], None]) -> Table:
-    lines = [line[:_MAX_LINE] for line in lines if line.strip(" \t,;")]
+    lines = across.upright([line for line in lines if line.strip(" \t,;")])
+    lines = [line[:_MAX_LINE] for line in lines]
 
     def mostly(test: Callable[[str], object]) -> bool:
         sample = _sample(lines)
