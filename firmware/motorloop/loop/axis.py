@@ -33,8 +33,8 @@ _RECORDING = const(22)
 _DONE = const(28)
 _AIMED = const(30)
 _CLOSED = const(31)
-_ORDER_MODE = const(35)
-_ORDER_VALUE = const(36)
+_ORDER_MODE = const(38)
+_ORDER_VALUE = const(39)
 _TIMED_OUT = const(1)
 _OVERRUN_FAULT = const(5)
 _TICK_FAULT = const(6)
@@ -85,8 +85,8 @@ class Axis:
     def configure(self) -> None:
         """Give every stage the present settings."""
         values = self.settings.values
-        stages = self.pipeline.stages
-        self.board.ticker.commit([(stage.block, stage.configure(values)) for stage in stages])
+        edits = [(stage.block, stage.configure(values)) for stage in self.pipeline.stages]
+        self.board.ticker.commit(edits + self.pipeline.fit_breakaway(values))
 
     def change(self, changes: "Values") -> None:
         """Change all these settings, or none."""
@@ -102,6 +102,8 @@ class Axis:
                 if name in stage.reads:
                     edits.append((stage.block, stage.configure(values)))
                     break
+        if "start_duty" in changes or "friction" in changes or "max_duty" in changes:
+            edits += self.pipeline.fit_breakaway(values)
         if "max_duty" in changes:
             self._scale_duty = scaler("duty", values["max_duty"], _FULL_DUTY)
             most = values["max_duty"] * _FULL_DUTY

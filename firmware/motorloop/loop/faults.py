@@ -19,12 +19,13 @@ FAULTS = {
     STALL_FAULT: (
         "stall",
         "the motor was driven but the encoder did not count. Check for a blocked shaft, the "
-        "motor's supply, and both encoder wires",
+        "motor's supply, both encoder wires, and for too little duty to start it (motor.check() "
+        "tells how much it needs)",
     ),
     REVERSED_FAULT: (
         "reversed",
         "the shaft turned against the drive. Check for swapped encoder or motor leads "
-        "(motor.check() tells; invert_encoder mends it), or a load that is too heavy",
+        "(motor.check() tells; invert_encoder mends it), or too little duty for the load",
     ),
     OVERSPEED_FAULT: (
         "overspeed",
@@ -56,8 +57,9 @@ FAULTS = {
     ),
     UNFINISHED_FAULT: (
         "unfinished",
-        "the move could not reach its target. Check the load, max_duty and the gains "
-        "(position_kp), or raise tolerance",
+        "the move could not reach its target. Check the load, the gains (position_kp), and for too "
+        "little duty (max_duty, or a start_duty that motor.autotune() has yet to measure), or "
+        "raise tolerance",
     ),
     GROUP_FAULT: ("group", "another motor in its Group had a fault. See that motor's status()"),
 }

@@ -26,6 +26,7 @@ _QUIET_TICKS = const(9)
 _SETPOINT = const(16)
 _NUDGE = const(17)
 _APPLIED = const(20)
+_START_DUTY = const(46)
 _TIMED_OUT = const(1)
 _STALL_FAULT = const(2)
 _REVERSED_FAULT = const(3)
@@ -87,8 +88,12 @@ def watch(state: ptr32) -> object:
         effort = ((signals[_APPLIED] >> 31) | 1) * signals[_APPLIED]
         if not overdue and effort < state[_MAX_DUTY]:
             state[_OVERDUE_TICKS] = 0
-        elif effort >= state[_HARD_DUTY] or state[_OVERDUE_TICKS] << 1 < state[_STALL_TICKS]:
-            # At least the second half of the time must be spent pushing hard.
+        elif state[_OVERDUE_TICKS] << 1 < state[_STALL_TICKS] or (
+            effort >= state[_HARD_DUTY]
+            and (effort >= signals[_START_DUTY] or signals[_MODE] == _DUTY)
+        ):
+            # At least the second half of the time must be spent pushing hard. In open loop nothing
+            # will raise a duty that is too low to start the shaft, and it heats the motor.
             state[_OVERDUE_TICKS] = state[_OVERDUE_TICKS] + signals[_TICKS]
             if state[_OVERDUE_TICKS] > state[_STALL_TICKS]:
                 signals[_FAULT] = _STALL_FAULT

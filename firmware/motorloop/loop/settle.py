@@ -21,6 +21,8 @@ _TO_GO = const(23)
 _ARRIVED = const(26)
 _DRAGGED = const(27)
 _DONE = const(28)
+_START_DUTY = const(46)
+_RESTING = const(47)
 _UNFINISHED_FAULT = const(10)
 _SIGNALS = const(0)
 
@@ -52,6 +54,13 @@ def finish(state: ptr32) -> object:
         state[_SETTLED_TICKS] = 0
         state[_PUSH_SIGN] = 0
         state[_OVERSHOOTS] = 0
+    elif signals[_START_DUTY]:  # a push would make it lunge, so `breakaway` closes the last counts
+        if not signals[_RESTING]:
+            state[_SETTLED_TICKS] = 0
+        elif state[_SETTLED_TICKS] < state[_SETTLE_TICKS]:
+            state[_SETTLED_TICKS] += signals[_TICKS]
+        else:
+            signals[_DONE] = 1
     elif state[_SETTLED_TICKS] >= state[_SETTLE_TICKS] and away <= state[_TOLERANCE_COUNTS] + 1:
         # Once settled, one more count is let pass, or a shaft that rests on an edge would buzz.
         signals[_TRIM] = 0
@@ -93,6 +102,7 @@ def finish(state: ptr32) -> object:
 def aim(state: ptr32) -> object:
     signals = ptr32(state[_SIGNALS])
     signals[_DONE] = 0
+    signals[_RESTING] = 0
     state[_SETTLED_TICKS] = 0
     state[_STUCK_TICKS] = 0
     state[_NEAREST_COUNTS] = _FAR_COUNTS << 1

@@ -63,20 +63,26 @@ DONE = const(28)  # the shaft is at the goal too
 THEN = const(29)  # the mode once it is
 AIMED = const(30)  # the last command was a move
 CLOSED = const(31)
+LAG_TICKS = const(32)  # the motor's time constant: as set, or longer if a move has shown so
+SOFTNESS = const(33)  # Q8; above 1, the position gain is divided by it
+LEAN = const(34)  # a duty, for the part of that time constant that the settings lack
 # The PID's terms, while recording.
-SHOWN_P = const(32)
-SHOWN_I = const(33)
-SHOWN_D = const(34)
+SHOWN_P = const(35)
+SHOWN_I = const(36)
+SHOWN_D = const(37)
 # The next command. The foreground writes it at leisure, since only `orders.obey` reads it.
-ORDER_MODE = const(35)
-ORDER_VALUE = const(36)  # a duty, a speed, or a move's top speed << 6
-ORDER_ACCELERATION = const(37)  # RAMP per tick
-ORDER_GOAL_LOW = const(38)
-ORDER_GOAL_HIGH = const(39)
-ORDER_THEN = const(40)
-ORDER_EASE_TICKS = const(41)  # 0 for a move; otherwise it is a speed within soft limits
-ORDER_REPEATS = const(42)  # it is the move in hand, which need not be planned again
-SIGNAL_WORDS = const(43)
+ORDER_MODE = const(38)
+ORDER_VALUE = const(39)  # a duty, a speed, or a move's top speed << 6
+ORDER_ACCELERATION = const(40)  # RAMP per tick
+ORDER_GOAL_LOW = const(41)
+ORDER_GOAL_HIGH = const(42)
+ORDER_THEN = const(43)
+ORDER_EASE_TICKS = const(44)  # 0 for a move; otherwise it is a speed within soft limits
+ORDER_REPEATS = const(45)  # it is the move in hand, which need not be planned again
+# For a motor that sticks.
+START_DUTY = const(46)  # 0 for any other
+RESTING = const(47)  # its shaft has stopped, near enough to the goal
+SIGNAL_WORDS = const(48)
 
 KEEP_INTEGRAL = const(1)
 RESTORE_INTEGRAL = const(2)

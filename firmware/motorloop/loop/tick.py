@@ -9,13 +9,14 @@ from motorloop.loop import estimator, guards, reference, regulator
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from motorloop.control.compat import Block, Values, object
+    from motorloop.control.compat import Block, Edit, Values, object
     from motorloop.hardware.protocols import Bridge, Encoder
     from motorloop.loop.recorder import Recorder
     from motorloop.loop.stage import Stage
     from motorloop.loop.units import Units
 
 # Copied from signals.py and faults.py by `make generate`.
+_FULL_DUTY = const(1 << 15)
 _OFF = const(0)
 _BRAKE = const(1)
 _DUTY = const(2)
@@ -43,11 +44,15 @@ _INTEGRAL_ORDER = const(21)
 _RECORDING = const(22)
 _DONE = const(28)
 _THEN = const(29)
-_SIGNAL_WORDS = const(43)
+_START_DUTY = const(46)
+_SIGNAL_WORDS = const(48)
 _TIMED_OUT = const(1)
 _GROUP_FAULT = const(11)
 
 _PID_SHIFT = const(6)  # from speeds to the PID's inputs
+# A motor sticks if its start_duty is this far above its friction, or is high in itself.
+_STICKY_MARGIN = 0.02
+_STIFF_DUTY = 0.15
 
 
 @micropython.viper
@@ -78,7 +83,8 @@ def tick(parts: object) -> object:
                 pipeline.fence.check()
         else:
             if signals[_MODE] - _SPEED:  # POSITION
-                plan, profile, correct, trim, finish, settle = position
+                learn, inertia, plan, profile, correct, trim, finish, settle = position
+                learn(inertia)
                 plan(profile)
                 correct(trim)
                 finish(settle)
@@ -96,6 +102,9 @@ def tick(parts: object) -> object:
                     signals[_FED_FORWARD],
                 )
             )
+            if signals[_START_DUTY]:
+                free, breakaway = pipeline.breakaway
+                free(breakaway)
         watch(guards)
 
         if signals[_FAULT]:
@@ -124,7 +133,7 @@ class Pipeline:
         self.regulator = regulator.Regulator(signals, units, settings)
         self.guards = guards.Guards(signals, units)
         self.stages: list[Stage] = [self.reference, self.guards]  # those that have settings
-        self.starts = (
+        self.starts: tuple[object, ...] = (
             (reference.start, self.reference.handle),
             (regulator.start, self.regulator.handle),
             (guards.start, self.guards.handle),
@@ -133,6 +142,7 @@ class Pipeline:
         self.partners: list[Pipeline] = []  # a fault here stops those too
         self.parts: list[object] = []
         self._position: object = None
+        self.breakaway: object = None  # its kernel and its block
 
     def connect(self, encoder: "Encoder", bridge: "Bridge") -> None:
         self.encoder = encoder
@@ -141,25 +151,46 @@ class Pipeline:
 
     def add_position(self) -> None:
         """Load the stages of POSITION mode. They need configuring before a move."""
-        from motorloop.loop import fence, profile, settle, trim
+        from motorloop.loop import fence, inertia, profile, settle, trim
 
         signals, units = self.signals, self.reference.units
         self.fence = fence.Fence(signals, units)
+        self.inertia = inertia.Inertia(signals, units)
         self.profile = profile.Profile(signals, units)
         self.trim = trim.Trim(signals, units)
         self.settle = settle.Settle(signals, units)
-        self.stages += [self.fence, self.trim, self.settle]
+        self.stages += [self.fence, self.inertia, self.profile, self.trim, self.settle]
         self.aims = (
+            (inertia.aim, self.inertia.handle),
             (trim.aim, self.trim.handle),
             (profile.aim, self.profile.handle),
             (settle.aim, self.settle.handle),
         )
         self._position = (
+            inertia.learn, self.inertia.handle,
             profile.plan, self.profile.handle,
             trim.correct, self.trim.handle,
             settle.finish, self.settle.handle,
         )  # fmt: skip
         self._assemble()
+
+    def fit_breakaway(self, settings: "Values") -> "list[Edit]":
+        """The edits that turn that stage on or off. It is loaded only for a motor that sticks."""
+        duty = settings["start_duty"]
+        if duty <= min(settings["friction"] + _STICKY_MARGIN, _STIFF_DUTY):
+            return [(self.signals, {_START_DUTY: 0})]
+        edits: list[Edit] = [
+            (self.signals, {_START_DUTY: min(duty, settings["max_duty"]) * _FULL_DUTY})
+        ]
+        if not self.breakaway:
+            from motorloop.loop import breakaway
+
+            stage = breakaway.Breakaway(self.signals, self.reference.units, self.regulator)
+            edits.append((stage.block, stage.configure(settings)))
+            self.stages.append(stage)
+            self.starts += ((breakaway.start, stage.handle),)
+            self.breakaway = breakaway.free, stage.handle
+        return edits
 
     def _assemble(self) -> None:
         self.parts[:] = [

@@ -4,7 +4,7 @@ from motorloop.config.pins import pin_number
 from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
-from motorloop.loop.signals import APPLIED, CLOCK_MASK, FULL_DUTY
+from motorloop.loop.signals import APPLIED, CLOCK_MASK, FULL_DUTY, START_DUTY
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from motorloop.motion.mover import Mover
 
 _STILL_MS = 200
+_KICK_MS = 40  # a push that is shorter may be a kick to a shaft that sticks
+_GENTLE_DUTY = 0.35
 _PROOF_COUNTS = 12  # enough travel to show that the encoder works and the duty is enough
 
 
@@ -23,7 +25,7 @@ class _Search:
         self._axis = axis
         self._pushing = 0.98 * duty * FULL_DUTY
         self._timeout_s = timeout_s
-        self._elapsed_us = self._still_since_us = 0
+        self._elapsed_us = self._still_since_us = self._pushing_since_us = 0
         self._still_at = 0
 
     def run(self, rpm: float, found: "Callable[[], object]") -> int:
@@ -40,8 +42,8 @@ class _Search:
             last_us = now_us
             if self._elapsed_us > self._timeout_s * 1e6:
                 raise MotorError(
-                    f"no home found in {self._timeout_s} s. Check the sign of rpm and the switch, "
-                    "or give a longer timeout"
+                    f"no home found in {self._timeout_s} s. Check the sign of rpm, the switch, "
+                    "and for too little duty, or give a longer timeout"
                 )
         return axis.counts()
 
@@ -49,10 +51,13 @@ class _Search:
         counts = self._axis.counts()
         if abs(counts - self._still_at) > 2:
             self._still_at, self._still_since_us = counts, self._elapsed_us
-        return (
-            self._elapsed_us - self._still_since_us > _STILL_MS * 1000
-            and abs(self._axis.signals[APPLIED]) >= self._pushing
-        )
+        signals = self._axis.signals
+        if abs(signals[APPLIED]) < self._pushing:
+            self._pushing_since_us = self._elapsed_us
+            return False
+        if signals[START_DUTY] and self._elapsed_us - self._pushing_since_us < _KICK_MS * 1000:
+            return False
+        return self._elapsed_us - self._still_since_us > _STILL_MS * 1000
 
 
 def _to_stop(axis: "Axis", search: _Search, rpm: float) -> int:
@@ -87,6 +92,13 @@ def _switch_reader(axis: "Axis", switch: "Unchecked") -> "Callable[[], object]":
     return lambda: not pin.value()
 
 
+def _more_duty(duty: float, start_duty: float) -> str:
+    advice = f"home() had duty={duty:.2f}, which may be too low: give it more"
+    if start_duty:
+        return f"{advice}. This motor starts at {start_duty:.2f}"
+    return f"{advice}, or run motor.autotune() first"
+
+
 def run(
     mover: "Mover", rpm: "float | None", duty: "float | None", switch: "Unchecked", timeout: float
 ) -> None:
@@ -95,7 +107,10 @@ def run(
     rpm = -max_rpm / 10 if rpm is None else number("rpm", rpm, -max_rpm, max_rpm)
     number("the size of rpm", abs(rpm), max_rpm / 1000, max_rpm)
     most = usual["max_duty"]
-    duty = min(0.35, most) if duty is None else number("duty", duty, 0.01, most)
+    if duty is None:
+        # The margin is for places in the turn that are stiffer than where start_duty was measured.
+        duty = min(most, max(_GENTLE_DUTY, 1.3 * usual["start_duty"], usual["friction"] + 0.15))
+    number("duty", duty, 0.01, most)
     search = _Search(axis, duty, number("timeout", timeout, 0.1, 3600))
     pressed = None if switch is None else _switch_reader(axis, switch)
     axis.require_ready()
@@ -108,8 +123,10 @@ def run(
         home = _to_switch(mover, search, rpm, pressed) if pressed else _to_stop(axis, search, rpm)
         axis.brake()
         mover.zero(home)
-    except BaseException:
+    except BaseException as error:
         axis.stop()
+        if isinstance(error, MotorError) and axis.fault() in ("stall", "unfinished"):
+            raise MotorError(f"{error}. {_more_duty(duty, usual['start_duty'])}")
         raise
     finally:
         axis.change(usual)
