@@ -79,8 +79,10 @@ def assert_motor(model, motor, way=1):
 
 def assert_start(model, motor, most_over=0.06):
     ramp = record(motor, "ramp")
-    start = ramp[np.flatnonzero(ramp[:, 2])[0], 1]  # backlash lets it go below friction * stiction
-    assert start - 0.04 < model.start_duty < start + most_over
+    # Where the play is taken up, it needs the most. With room to run, it needs less.
+    least = ramp[np.flatnonzero(ramp[:, 2])[0], 1]
+    most = MOTORS[motor]["friction"] * MOTORS[motor]["stiction"]
+    assert min(least, most) - 0.02 < model.start_duty < most + most_over
 
 
 @pytest.mark.parametrize("output, way", [("speed (rpm)", 1), ("angle (deg)", -1)])

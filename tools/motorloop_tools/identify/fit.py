@@ -16,6 +16,7 @@ from motorloop_tools.identify.cells import Array
 from motorloop_tools.identify.response import Lag
 from motorloop_tools.identify.signals import Signals, unwrapped
 
+_FEW_ROWS = 80  # in a shorter log, the steps themselves would pass for noise
 _SEARCH_ROWS = 3000
 SEARCH_CHANGES = 20_000
 WORTH_A_TERM = 0.7  # an extra term must cut the squared error to this share
@@ -149,7 +150,8 @@ def _speeds_of_position(signals: Signals) -> tuple[Speeds, int, int]:
     time, position, apart = time[good], position[good], 1
     while True:
         speed = (position[apart:] - position[:-apart]) / (time[apart:] - time[:-apart])
-        if apart > len(time) / 40 or _noise(speed, apart) < 0.04 * np.ptp(speed):
+        is_widest = apart > len(time) / 40 or len(time) < _FEW_ROWS
+        if is_widest or _noise(speed, apart) < 0.04 * np.ptp(speed):
             return Speeds(time[:-apart], time[apart:], speed), int(np.sum(~good)), apart
         apart *= 2
 
