@@ -1,5 +1,6 @@
 """check() and autotune() on motors that stick, curve, carry a load or have little room."""
 
+import contextlib
 import re
 import runpy
 
@@ -115,4 +116,15 @@ def test_harsh_motors_tune(board, seed):
     assert motor.tau == pytest.approx(plant.tau_s, rel=0.3, abs=0.01)
     if not plant.curve:
         start = plant.friction * plant.stiction / plant.supply
-        assert motor.start_duty == pytest.approx(start, abs=0.1)
+        # An arm's pull cancels only if both ways start at the same angle.
+        assert motor.start_duty == pytest.approx(start, abs=0.1 + plant.arm_load)
+
+
+@pytest.mark.parametrize("seed", [7, 11])  # heavy with an arm; and faster than its owner believes
+def test_harsh_motors_keep_within_80_degrees_tuned_or_not(bench, seed):
+    plant, max_rpm = harsh["draw_harsh_motor"](seed)
+    rig = bench(counts_per_rev=plant.counts_per_rev, max_rpm=max_rpm, limits=(-40, 40))
+    rig.hookup.plant = plant
+    with rig.watching(lambda: plant.degrees) as degrees, contextlib.suppress(MotorError):
+        rig.motor.autotune()
+    assert 5 < np.abs(degrees).max() < 40

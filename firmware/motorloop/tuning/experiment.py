@@ -17,11 +17,12 @@ if TYPE_CHECKING:
 
 _SECONDS = 4.6  # the fit takes the rest of the six
 _PATIENT_SECONDS = 12  # for a motor that sticks, or has soft limits
-_STICKS_DUTY = 0.3
+_STICKS_DUTY = 0.55  # as the ramp sees it, which on a heavy motor is up to 0.3 too high
 _STAIRS = ((1, 1), (0.7, 0.6), (0.42, 0.6), (0.2, 0.6))  # shares of the first's duty and time
 _GENTLE_STAIRS = ((1, 1), (0.6, 0.6), (0.3, 1), (0.14, 3))  # a slow tail shows tau in little room
 _MIN_STAIR_S = 0.15  # long enough that taking up backlash is a small part
 _MAX_STAIR_S = 1.3
+_ENOUGH_SAMPLES = 85
 _MAX_SAMPLES = 140
 _MAX_RUNS = 10
 _ENOUGH_COUNTS = 60
@@ -41,6 +42,7 @@ class Experiment:
         self._crossing_s = (shaft.room(1) + shaft.room(-1)) / axis.units.top_counts_per_s
         self._gentle = self._crossing_s < _CRAMPED_S
         self._stairs = _GENTLE_STAIRS if self._gentle else _STAIRS
+        self._acceleration = 1.0  # the mean over the first stair, in counts a second squared
         self.starts: dict[int, tuple[float, int]] = {}  # by direction, from `Shaft.break_away`
         self.runs: list[Run] = []
         self.high = 0.0  # the most duty of any run
@@ -98,8 +100,10 @@ class Experiment:
                 return False
             if now_s <= times_s[-1]:
                 continue
-            speed = (now - counts[-1]) / (now_s - times_s[-1])
-            if shaft.room(run.sign) < speed * _REACTION_S:
+            if not began_s:
+                self._acceleration = 2 * max(1, now) / now_s / now_s
+            if self._limited and self._must_stop(run.sign):
+                shaft.push_back(run.sign, run.steps[0][1] - run.sign * shaft.rest_duty)
                 return False
             is_over = now_s - began_s >= length_s - 0.001
             is_over = is_over or (not began_s and abs(self._axis.rpm()) > self._most_rpm)
@@ -109,6 +113,20 @@ class Experiment:
                 gap_s *= 1.5
                 if is_over or (not began_s and self._has_settled(run)):
                     return True
+
+    def _must_stop(self, sign: int) -> bool:
+        """Driven back as hard as it was driven on, a shaft slows at least as fast as it sped up."""
+        speed = abs(self._axis.rpm()) * self._axis.units.counts_per_rev / 60
+        return self._shaft.room(sign) < speed * (_REACTION_S + speed / 2 / self._acceleration)
+
+    def _find_start(self, sign: int) -> None:
+        shaft = self._shaft
+        if sign not in self.starts and not shaft.counts_per_s and shaft.room(sign) >= -2:
+            self.starts[sign] = shaft.break_away(sign)
+            if len(self.starts) == 2:
+                forwards, backwards = self.starts[1][0], self.starts[-1][0]
+                shaft.stuck_duties = (forwards - backwards) / 2, max(0, forwards + backwards) / 2
+            shaft.rest(min(1, self._seconds_left() / 8))
 
     def _has_settled(self, run: Run) -> bool:
         times_s, counts = run.times_s, run.counts
@@ -161,9 +179,9 @@ class Experiment:
                 break
             if self.runs and self._seconds_left() < 0.3 + 1.5 * stairs_time * self.lag_s:
                 break
-            if sign not in self.starts and not shaft.counts_per_s:
-                self.starts[sign] = shaft.break_away(sign)
-                shaft.rest(min(1, self._seconds_left() / 8))
+            self._find_start(sign)
+            if shaft.needs_holding:  # the load is known from both
+                self._find_start(-sign)
             duties = self._duties(sign)
             first_s = min(_MAX_STAIR_S, (self._seconds_left() - 0.1) / stairs_time)
             room_s = self._stair_for_room(sign, duties[0])
@@ -173,7 +191,9 @@ class Experiment:
             self._keep(run)
             shaft.rest(2 if self._limited else min(2, self._seconds_left()))
             self._travel[sign] = max(1, sign * (self._axis.counts() - before), run.counts[-1])
-            if sum(len(run.counts) for run in self.runs) > _MAX_SAMPLES:
+            samples = sum(len(run.counts) for run in self.runs)
+            if samples > _MAX_SAMPLES:
                 self.runs.pop(0)  # the first are the shortest
-            if not self.cramped and len({run.sign for run in self.runs}) == 2:
+            both_ways = len({run.sign for run in self.runs}) == 2
+            if both_ways and samples >= _ENOUGH_SAMPLES and not self.cramped:
                 break

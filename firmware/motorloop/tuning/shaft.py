@@ -27,6 +27,7 @@ class Shaft:
         self.quiet_s = max(0.02, 30 / axis.units.top_counts_per_s)  # with no count, it is at rest
         self.needs_holding = False
         self.rest_duty = 0.0  # what holds it
+        self.stuck_duties = 0.0, 0.0  # the middle and half the width of those that do not start it
         self.counts_per_s = 0.0  # what was left after the last `rest`
 
     def sample(self) -> "tuple[float, int]":
@@ -79,7 +80,7 @@ class Shaft:
             axis.wait(4)
             now_s, counts = self.sample()
             sign = 1 if counts > first else -1
-            if self.room(sign) < rooms[sign] - _START_COUNTS:
+            if self.room(sign) < rooms[sign] - max(_START_COUNTS, self._edge // 2):
                 self.needs_holding = True
                 return
             if now_s - then_s >= self.quiet_s:
@@ -124,7 +125,21 @@ class Shaft:
                 moved = max(moved, abs(axis.counts() - counts))
             if moved <= 1 and abs(counts - goal) <= max(2, self._edge // 2):
                 break
-        self.rest_duty, self.counts_per_s = total / 16 / signals.FULL_DUTY, 0.0
+        # A shaft that sticks rests at any duty in a band. Only what lies beyond it is a new load.
+        middle, half = self.stuck_duties
+        duty = total / 16 / signals.FULL_DUTY
+        self.rest_duty = duty - max(-half, min(half, duty - middle))
+        self.counts_per_s = 0.0
+
+    def push_back(self, sign: int, duty: float) -> None:
+        """Stop a shaft that is turning this way, by driving against it."""
+        axis = self._axis
+        slow_rpm = abs(axis.rpm()) / 3
+        self.drive(self.rest_duty - sign * duty)
+        for _ in range(250):
+            axis.wait(2)
+            if sign * axis.rpm() <= slow_rpm:
+                return
 
     def break_away(self, sign: int) -> "tuple[float, int]":
         """Raise the duty until the shaft turns. Returns that duty, and the counts it made."""
