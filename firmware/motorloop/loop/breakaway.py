@@ -74,6 +74,7 @@ _WORDS = const(28)
 _SLOW_SPEED = const(1 << 11)
 _CREDIT_TICKS = const(128)  # how far a kick may put a crawl ahead, and still be waited out
 _SLIP_COUNTS = const(3)  # a parked shaft that loses more is being moved by its load
+_SLIDE_DUTY = const(1 << 7)
 _MAX_ROOT = const(32)
 _AS_MODELLED = const(256)
 _MIN_STRENGTH = const(16)
@@ -109,8 +110,8 @@ def free(state: ptr32) -> object:
         state[_HELD_INTEGRAL] = pid[_I_TERM]
         _kick(state)
     elif state[_PARKED]:
-        pid[_I_TERM] = state[_HELD_INTEGRAL]
         _inch(state)
+        pid[_I_TERM] = state[_HELD_INTEGRAL]
     else:
         state[_PULSE_LEFT] = 0
         if signals[_MOVED]:
@@ -156,6 +157,8 @@ def _kick(state: ptr32) -> object:
         most = state[_PER_COUNT] if state[_KICK] else 0
         state[_OWED] = owed if owed < most else most
         owed -= state[_OWED]
+        if credit and deferred:  # a crawl that goes in steps keeps its debt
+            deferred = state[_PER_COUNT] << 2
         state[_DEFERRED] = owed if owed < deferred else deferred
         state[_PULSE_LEFT] = 0
         state[_KICK] = 0
@@ -180,13 +183,19 @@ def _inch(state: ptr32) -> object:
     to_go = signals[_TO_GO]
     if not signals[_ARRIVED]:
         to_go = (signals[_FOLLOWING_ERROR] + (state[_PER_COUNT] >> 1)) // state[_PER_COUNT]
-    away = ((to_go >> 31) | 1) * to_go
+    sign = (to_go >> 31) | 1
+    away = sign * to_go
     aimed = state[_AIMED_COUNTS]
     went = aimed - to_go * state[_PULSE_SIGN]
     signals[_SETPOINT] = 0  # the guards need expect nothing, until a pulse lasts stall_time
 
     duty = state[_HELD_INTEGRAL]
     doubt = state[_DOUBT_DUTY]
+    if state[_WAIT_TICKS] <= 0 and away and signals[_MOVED] * sign < 0:
+        # It slides away by itself, so there is more load than the integral knew of.
+        if duty * sign < state[_MAX_DUTY]:
+            duty += (_SLIDE_DUTY + (doubt >> 4)) * sign
+            state[_HELD_INTEGRAL] = duty
     duty = duty - doubt if duty > doubt else duty + doubt if duty + doubt < 0 else 0
     if state[_PULSE_LEFT] and went << 1 >= aimed:
         state[_PULSE_LEFT] = 0
@@ -240,7 +249,7 @@ def _inch(state: ptr32) -> object:
     if braking_ticks > state[_MAX_BRAKE_TICKS]:
         braking_ticks = state[_MAX_BRAKE_TICKS]
     state[_PULSE_LEFT] = size
-    state[_PULSE_SIGN] = (to_go >> 31) | 1
+    state[_PULSE_SIGN] = sign
     state[_AIMED_COUNTS] = away
     state[_WAIT_TICKS] = braking_ticks + state[_DELAY_TICKS]
 
