@@ -53,7 +53,9 @@ _PID_SHIFT = const(6)  # from speeds to the PID's inputs
 # A motor sticks if its start_duty is this far above its friction, or is high in itself.
 _STICKY_MARGIN = 0.02
 _STIFF_DUTY = 0.15
-_LONG_DELAY_S = 0.008  # with more, `settle` pushes on for too long even where little sticks
+# Past either of these, `settle` pushes on for too long even where little sticks.
+_LONG_DELAY_S = 0.008
+_LONG_TAU_S = 0.17
 
 
 @micropython.viper
@@ -179,7 +181,8 @@ class Pipeline:
         """The edits that turn that stage on or off. It is loaded only for a motor that sticks."""
         duty = settings["start_duty"]
         sticks = duty > min(settings["friction"] + _STICKY_MARGIN, _STIFF_DUTY)
-        if not (sticks or (duty and settings["delay"] > _LONG_DELAY_S)):
+        slow = settings["delay"] > _LONG_DELAY_S or settings["tau"] > _LONG_TAU_S
+        if not (sticks or (duty and slow)):
             return [(self.signals, {_START_DUTY: 0})]
         edits: list[Edit] = [
             (self.signals, {_START_DUTY: min(duty, settings["max_duty"]) * _FULL_DUTY})

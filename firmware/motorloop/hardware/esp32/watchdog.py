@@ -25,7 +25,7 @@ class Watchdog:
 
     @micropython.viper
     def disarm(self) -> object:
-        WDT(0, _IDLE_TIMEOUT_MS)
+        WDT(0, _IDLE_TIMEOUT_MS)  # type: ignore  # the stubs lack this form, which viper needs
 
     def tripped(self) -> bool:
         return self._tripped
