@@ -108,6 +108,13 @@ class Motor:
         mover = self._moves()
         mover.move(mover.here(), mover.pace(), False, "hold")
 
+    def push(self, torque: float, rpm: "float | None" = None) -> None:
+        """Turn until something resists, and keep pressing with this share of the stall torque."""
+        mover = self._moves()
+        from motorloop.motion import pushing
+
+        pushing.push(mover, torque, rpm)
+
     def until_done(self) -> "Awaitable[None]":
         """`await` this for the end of a move."""
         movers = [self._moves()]
@@ -231,6 +238,11 @@ class Motor:
     @property
     def rpm(self) -> float:
         return self._axis.rpm()
+
+    @property
+    def torque(self) -> float:
+        """As a share of the stall torque, reckoned from the duty and the speed."""
+        return self._axis.torque()
 
     @property
     def counts(self) -> int:

@@ -50,6 +50,8 @@ def table(units: "Units") -> "tuple[tuple[str, Setting], ...]":
             0, 1e5 * period_s, "Low-pass on D")),
         ("max_duty", Setting("limits", "duty", 1,
             0.01, 1, "The most drive, in any mode")),
+        ("max_torque", Setting("limits", "of stall torque", None,
+            0.02, 2, "The most torque, in any mode")),
         ("acceleration", Setting("limits", "rpm/s", None,
             top / 50, top * 1e4, "The most acceleration")),
         ("move_rpm", Setting("moves", "rpm", 0.7 * top,

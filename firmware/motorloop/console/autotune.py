@@ -86,6 +86,9 @@ def run(axis: "Axis", calm: float) -> None:
     axis.require_ready()
     print("The shaft will turn both ways, for up to 6 s;", end=" ")
     print("20 s if it sticks or has limits. Ctrl-C stops it.")
+    usual_duty = axis.settings.values["max_duty"]
+    # From rest, a duty within max_torque is never cut short by it, which would spoil the fit.
+    axis.change({"max_duty": min(usual_duty, axis.settings.values["max_torque"] or 1)})
     shaft = Shaft(axis)
     keep_holding = False
     try:
@@ -95,6 +98,7 @@ def run(axis: "Axis", calm: float) -> None:
         keep_holding = shaft.needs_holding and axis.signals[MODE] == POSITION
         raise MotorError(f"not tuned, and the old gains stay: {error}")
     finally:
+        axis.change({"max_duty": usual_duty})
         if keep_holding:
             print("The brake alone let the shaft turn, so it is held. motor.stop() lets go.")
         else:

@@ -13,6 +13,7 @@ motor.speed(120)         hold a speed, in rpm of the output shaft
 motor.move_to(90)        go to a position, in degrees; also move_by(), hold()
     wait=False, rpm=, acceleration=, then="brake";  await motor.until_done()
 motor.home()             find a stop or switch=PIN, and zero(), which is here
+motor.push(0.3)          turn until something resists, and keep this torque
 motor.duty(0.4)          drive in open loop, -1 to 1
 motor.stop()             switch off and coast; brake() shorts the winding
 motor.check()            turn gently, and find wiring mistakes
@@ -25,8 +26,8 @@ motor.status()           mode, fault, speed, settings and timing
 motor.clear()            allow motion again after a fault
 motor.save()             keep the settings; defaults() goes back
 motor.close()            give up the pins
-Read:    motor.rpm  .degrees  .counts  .done  .fault
-Assign:  motor.kp  .acceleration (rpm/s)  .max_duty  .limits  .timeout (s)
+Read:    motor.rpm  .degrees  .counts  .torque  .done  .fault
+Assign:  motor.kp  .acceleration (rpm/s)  .max_duty  .max_torque  .limits
          and the other settings that status() shows""")
 
 

@@ -22,19 +22,22 @@ _OFF = const(0)
 _BRAKE = const(1)
 _DUTY = const(2)
 _SPEED = const(3)
-_COUNTS_LOW = const(4)
-_COUNTS_HIGH = const(5)
-_MEASURED = const(6)
-_MODE = const(7)
-_FAULT = const(8)
-_QUIET_TICKS = const(9)
-_ASKED_DUTY = const(10)
-_RECORDING = const(22)
-_DONE = const(28)
-_AIMED = const(30)
-_CLOSED = const(31)
-_ORDER_MODE = const(38)
-_ORDER_VALUE = const(39)
+_BRAKING = const(2)
+_COUNTS_LOW = const(5)
+_COUNTS_HIGH = const(6)
+_MEASURED = const(7)
+_MODE = const(8)
+_FAULT = const(10)
+_QUIET_TICKS = const(11)
+_ASKED_DUTY = const(12)
+_APPLIED = const(22)
+_RECORDING = const(23)
+_DONE = const(27)
+_AIMED = const(39)
+_CLOSED = const(40)
+_ORDER_MODE = const(48)
+_ORDER_MANNER = const(49)
+_ORDER_VALUE = const(50)
 _TIMED_OUT = const(1)
 _OVERRUN_FAULT = const(5)
 _TICK_FAULT = const(6)
@@ -86,7 +89,7 @@ class Axis:
         """Give every stage the present settings."""
         values = self.settings.values
         edits = [(stage.block, stage.configure(values)) for stage in self.pipeline.stages]
-        self.board.ticker.commit(edits + self.pipeline.fit_breakaway(values))
+        self.board.ticker.commit(edits + self.pipeline.fit(values))
 
     def change(self, changes: "Values") -> None:
         """Change all these settings, or none."""
@@ -102,8 +105,10 @@ class Axis:
                 if name in stage.reads:
                     edits.append((stage.block, stage.configure(values)))
                     break
-        if "start_duty" in changes or "friction" in changes or "max_duty" in changes:
-            edits += self.pipeline.fit_breakaway(values)
+        for name in changes:
+            if name in self.pipeline.fitted_by:
+                edits += self.pipeline.fit(values)
+                break
         if "max_duty" in changes:
             self._scale_duty = scaler("duty", values["max_duty"], _FULL_DUTY)
             most = values["max_duty"] * _FULL_DUTY
@@ -117,6 +122,7 @@ class Axis:
         signals = ptr32(self.handle)
         signals[_ORDER_VALUE] = int(self.units.speed(rpm))
         signals[_ORDER_MODE] = _SPEED
+        signals[_ORDER_MANNER] = 0
 
     def start(self) -> None:
         self.board.start(self.alone)
@@ -124,15 +130,32 @@ class Axis:
     def duty(self, duty: float) -> None:
         value = self._scale_duty(duty)
         if not adjust_duty(self.handle, value):
-            self.signals[_ORDER_VALUE] = value
-            self.signals[_ORDER_MODE] = _DUTY
-            self.start()
+            self._start_duty(value, 0)
+
+    def _start_duty(self, value: int, manner: int) -> None:
+        self.signals[_ORDER_VALUE] = value
+        self.signals[_ORDER_MODE] = _DUTY
+        self.signals[_ORDER_MANNER] = manner
+        self.start()
 
     def stop(self) -> None:
         self._release(_OFF)
 
     def brake(self) -> None:
+        """From a high speed a short would pass `max_torque`, so the limiter slows it first."""
+        most = self.settings.values["max_torque"]
+        if most and abs(self._generated()) > most:
+            try:
+                return self._start_duty(0, _BRAKING)
+            except MotorError:
+                pass  # with a fault, nothing may drive it
         self._release(_BRAKE)
+
+    def brake_and_wait(self) -> None:
+        """Return once the winding is shorted."""
+        self.brake()
+        while self.driven():
+            self.wait(2)
 
     def _release(self, mode: int) -> None:
         if not self.signals[_CLOSED]:
@@ -204,6 +227,16 @@ class Axis:
 
     def rpm(self) -> float:
         return self.signals[_MEASURED] / self.units.per_rpm
+
+    def _generated(self) -> float:
+        """The duty that the shaft's speed takes."""
+        return self.rpm() * (self.settings.values["kf"] or 1 / self.units.max_rpm)
+
+    def torque(self) -> float:
+        mode, duty = self.signals[_MODE], self.signals[_APPLIED] / _FULL_DUTY
+        torque = duty - self._generated()
+        coasts = mode == _OFF or (mode != _BRAKE and self.wiring.fast_decay and torque * duty <= 0)
+        return 0.0 if coasts else torque
 
     def counts(self) -> int:
         """From the first position, not from zero degrees."""

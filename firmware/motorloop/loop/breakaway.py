@@ -11,7 +11,7 @@ A pulse's size is its duty times its ticks. What is left over for the last tick 
 
 from math import sqrt
 
-from motorloop.control.compat import address, const, micropython, ptr32
+from motorloop.control.compat import const, micropython, ptr32
 from motorloop.loop.stage import Stage
 
 TYPE_CHECKING = const(False)
@@ -19,57 +19,56 @@ if TYPE_CHECKING:
     from motorloop.control.compat import Block, Values, object
     from motorloop.loop.units import Units
 
-# Copied from signals.py, stage.py, regulator.py and pid_kernel.py by `make generate`.
+# Copied from signals.py, stage.py and pid_kernel.py by `make generate`.
 _FAR_COUNTS = const(1 << 28)
 _FULL_DUTY = const(1 << 15)
 _SPEED = const(3)
 _POSITION = const(4)
-_TICKS = const(1)
-_MOVED = const(3)
-_MODE = const(7)
-_RAMP = const(13)
-_SMOOTH = const(14)
-_SETPOINT = const(16)
-_NUDGE = const(17)
-_APPLIED = const(20)
-_TO_GO = const(23)
-_FOLLOWING_ERROR = const(25)
-_ARRIVED = const(26)
-_DRAGGED = const(27)
-_DONE = const(28)
-_RESTING = const(47)
-_SIGNALS = const(0)
 _PID = const(1)
+_TICKS = const(2)
+_MOVED = const(4)
+_MODE = const(8)
+_RAMP = const(15)
+_SMOOTH = const(16)
+_SETPOINT = const(18)
+_NUDGE = const(19)
+_APPLIED = const(22)
+_DONE = const(27)
+_TO_GO = const(29)
+_FOLLOWING_ERROR = const(31)
+_ARRIVED = const(32)
+_DRAGGED = const(33)
+_RESTING = const(34)
+_SIGNALS = const(0)
 _I_TERM = const(1)
 
-_REGULATOR = const(1)  # the address of that stage's block
-_PARKED = const(2)
-_PULSE_LEFT = const(3)  # a size
-_PULSE_SIGN = const(4)
-_WAIT_TICKS = const(5)  # until the last pulse has had its effect
-_STILL_TICKS = const(6)  # since the last count
-_FAILURES = const(7)  # pulses since the last count
-_HELD_INTEGRAL = const(8)
-_OWED = const(9)  # distance
-_DEFERRED = const(10)  # more of that, set aside to give each kick its chance
-_KICK = const(11)  # the size of the last, or 0 if a count has come since
-_AIMED_COUNTS = const(12)  # what the pulse in hand is to cover, or 0
-_NEAREST_COUNTS = const(13)  # since that pulse had its effect
-_OVERSHOOTS = const(14)
-_STRENGTH = const(15)  # Q8: how much more than the model says a parked shaft's pulses need
-_PER_COUNT = const(16)
-_MAX_DUTY = const(17)
-_LEAST_PULSE = const(18)  # the size that just starts the shaft
-_COUNT_PULSE = const(19)  # and the further size that moves it a count
-_MAX_PULSE = const(20)  # outlasts stall_time
-_BRAKE_DUTY = const(21)  # too little to start the shaft backwards
-_STOPPING_DUTY = const(22)  # that, and friction
-_DOUBT_DUTY = const(23)  # an integral within this is taken for friction, not for a load
-_DELAY_TICKS = const(24)
-_REST_TICKS = const(25)  # a coasting shaft that gives no count for this long has stopped
-_MAX_BRAKE_TICKS = const(26)
-_TOLERANCE_COUNTS = const(27)
-_WORDS = const(28)
+_PARKED = const(1)
+_PULSE_LEFT = const(2)  # a size
+_PULSE_SIGN = const(3)
+_WAIT_TICKS = const(4)  # until the last pulse has had its effect
+_STILL_TICKS = const(5)  # since the last count
+_FAILURES = const(6)  # pulses since the last count
+_HELD_INTEGRAL = const(7)
+_OWED = const(8)  # distance
+_DEFERRED = const(9)  # more of that, set aside to give each kick its chance
+_KICK = const(10)  # the size of the last, or 0 if a count has come since
+_AIMED_COUNTS = const(11)  # what the pulse in hand is to cover, or 0
+_NEAREST_COUNTS = const(12)  # since that pulse had its effect
+_OVERSHOOTS = const(13)
+_STRENGTH = const(14)  # Q8: how much more than the model says a parked shaft's pulses need
+_PER_COUNT = const(15)
+_MAX_DUTY = const(16)
+_LEAST_PULSE = const(17)  # the size that just starts the shaft
+_COUNT_PULSE = const(18)  # and the further size that moves it a count
+_MAX_PULSE = const(19)  # outlasts stall_time
+_BRAKE_DUTY = const(20)  # too little to start the shaft backwards
+_STOPPING_DUTY = const(21)  # that, and friction
+_DOUBT_DUTY = const(22)  # an integral within this is taken for friction, not for a load
+_DELAY_TICKS = const(23)
+_REST_TICKS = const(24)  # a coasting shaft that gives no count for this long has stopped
+_MAX_BRAKE_TICKS = const(25)
+_TOLERANCE_COUNTS = const(26)
+_WORDS = const(27)
 
 _SLOW_SPEED = const(1 << 11)
 _CREDIT_TICKS = const(128)  # how far a kick may put a crawl ahead, and still be waited out
@@ -87,7 +86,7 @@ _SIZE_BOUND = const(1 << 28)
 def free(state: ptr32) -> object:
     """Replace the PID's APPLIED, if the shaft needs a pulse or is parked."""
     signals = ptr32(state[_SIGNALS])
-    pid = ptr32(ptr32(state[_REGULATOR])[_PID])
+    pid = ptr32(signals[_PID])
     if signals[_MOVED]:
         state[_STILL_TICKS] = 0
     elif state[_STILL_TICKS] < state[_REST_TICKS]:
@@ -273,9 +272,8 @@ class Breakaway(Stage):
     words = _WORDS
     reads = ("start_duty", "friction", "max_duty", "kf", "tau", "delay", "tolerance", "stall_time")
 
-    def __init__(self, signals: "Block", units: "Units", regulator: Stage) -> None:
+    def __init__(self, signals: "Block", units: "Units") -> None:
         super().__init__(signals, units)
-        self.block[_REGULATOR] = address(regulator.block)
         self.block[_PER_COUNT] = units.per_count
         self.block[_STRENGTH] = _AS_MODELLED
 

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
 
 # Copied from signals.py and stage.py by `make generate`.
 _CRAWL_SPEED = const(1 << 14)
-_TICKS = const(1)
-_LATENESS = const(2)
-_MOVED = const(3)
-_MEASURED = const(6)
-_CRAWLING = const(12)
+_TICKS = const(2)
+_LATENESS = const(3)
+_MOVED = const(4)
+_MEASURED = const(7)
+_CRAWLING = const(14)
 _SIGNALS = const(0)
 
 _FIRST_STAGE = const(1)  # each stage holds a speed << 10

@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from motorloop.loop.units import Units
 
 # Copied from signals.py, faults.py and stage.py by `make generate`.
-_COUNTS_LOW = const(4)
-_COUNTS_HIGH = const(5)
-_FAULT = const(8)
-_ASKED_DUTY = const(10)
+_COUNTS_LOW = const(5)
+_COUNTS_HIGH = const(6)
+_FAULT = const(10)
+_ASKED_DUTY = const(12)
 _LIMIT_FAULT = const(9)
 _SIGNALS = const(0)
 

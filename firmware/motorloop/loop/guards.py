@@ -17,16 +17,19 @@ if TYPE_CHECKING:
 _TOP_SPEED = const(1 << 17)
 _FULL_DUTY = const(1 << 15)
 _DUTY = const(2)
-_TICKS = const(1)
-_MOVED = const(3)
-_MEASURED = const(6)
-_MODE = const(7)
-_FAULT = const(8)
-_QUIET_TICKS = const(9)
-_SETPOINT = const(16)
-_NUDGE = const(17)
-_APPLIED = const(20)
-_START_DUTY = const(46)
+_PRESSING = const(1)
+_TICKS = const(2)
+_MOVED = const(4)
+_MEASURED = const(7)
+_MODE = const(8)
+_MANNER = const(9)
+_FAULT = const(10)
+_QUIET_TICKS = const(11)
+_SETPOINT = const(18)
+_NUDGE = const(19)
+_APPLIED = const(22)
+_START_DUTY = const(24)
+_LIMITED = const(41)
 _TIMED_OUT = const(1)
 _STALL_FAULT = const(2)
 _REVERSED_FAULT = const(3)
@@ -64,7 +67,9 @@ def watch(state: ptr32) -> object:
             signals[_FAULT] = _TIMED_OUT
 
     travel = state[_TRAVEL] + signals[_MOVED]
-    if (_PROGRESS_COUNTS - 1 - travel | travel + (_PROGRESS_COUNTS - 1)) >> 31:
+    if (_PROGRESS_COUNTS - 1 - travel | travel + (_PROGRESS_COUNTS - 1)) >> 31 or (
+        signals[_MANNER] == _PRESSING
+    ):
         state[_TRAVEL] = 0
         state[_ASKED] = 0
         state[_OVERDUE_TICKS] = 0
@@ -86,6 +91,8 @@ def watch(state: ptr32) -> object:
                 nudge = _MAX_NUDGE
             signals[_NUDGE] = ((state[_ASKED] >> 31) | 1) * nudge
         effort = ((signals[_APPLIED] >> 31) | 1) * signals[_APPLIED]
+        if signals[_LIMITED]:
+            effort = _FULL_DUTY  # it is all that is allowed
         if not overdue and effort < state[_MAX_DUTY]:
             state[_OVERDUE_TICKS] = 0
         elif state[_OVERDUE_TICKS] << 1 < state[_STALL_TICKS] or (
@@ -113,7 +120,7 @@ def watch(state: ptr32) -> object:
     state[_FAST_TICKS] = fast_ticks
 
     # Turning against the drive is healthy while slowing down, or while lowering a load as asked.
-    effort = signals[_APPLIED] * sign
+    effort = _FULL_DUTY if signals[_LIMITED] == sign else signals[_APPLIED] * sign
     if (
         speed + _MIN_SPEED < 0
         and effort >= state[_HARD_DUTY]

@@ -8,25 +8,35 @@ if TYPE_CHECKING:
 
 # Copied from signals.py and faults.py by `make generate`.
 _CRAWL_SPEED = const(1 << 14)
+_BRAKE = const(1)
 _DUTY = const(2)
 _SPEED = const(3)
 _POSITION = const(4)
-_MODE = const(7)
-_FAULT = const(8)
-_QUIET_TICKS = const(9)
-_ASKED_DUTY = const(10)
-_ASKED_SPEED = const(11)
-_CRAWLING = const(12)
-_RECORDING = const(22)
-_DONE = const(28)
-_THEN = const(29)
-_AIMED = const(30)
-_CLOSED = const(31)
-_ORDER_MODE = const(38)
-_ORDER_VALUE = const(39)
-_ORDER_THEN = const(43)
-_ORDER_EASE_TICKS = const(44)
-_ORDER_REPEATS = const(45)
+_PRESSING = const(1)
+_BRAKING = const(2)
+_MODE = const(8)
+_MANNER = const(9)
+_FAULT = const(10)
+_QUIET_TICKS = const(11)
+_ASKED_DUTY = const(12)
+_ASKED_SPEED = const(13)
+_CRAWLING = const(14)
+_RECORDING = const(23)
+_LIMITING = const(25)
+_DONE = const(27)
+_THEN = const(28)
+_AIMED = const(39)
+_CLOSED = const(40)
+_PRESS_TORQUE = const(43)
+_PRESS_SPEED = const(44)
+_ORDER_MODE = const(48)
+_ORDER_MANNER = const(49)
+_ORDER_VALUE = const(50)
+_ORDER_THEN = const(54)
+_ORDER_EASE_TICKS = const(55)
+_ORDER_REPEATS = const(56)
+_ORDER_PRESS_TORQUE = const(57)
+_ORDER_PRESS_SPEED = const(58)
 _TIMED_OUT = const(1)
 
 
@@ -41,7 +51,9 @@ def obey(axes: object) -> bool:
     for axis in axes:
         signals = ptr32(axis.handle)
         mode = signals[_ORDER_MODE]
+        manner = signals[_ORDER_MANNER]
         value = signals[_ORDER_VALUE]
+        was_done = signals[_DONE]
         if mode != signals[_MODE]:
             for start, state in axis.pipeline.starts:
                 start(state)
@@ -61,6 +73,20 @@ def obey(axes: object) -> bool:
             else:
                 signals[_ASKED_DUTY] = value
                 signals[_CRAWLING] = 1
+        if manner == _PRESSING:
+            again = signals[_MANNER] == _PRESSING and signals[_MODE] == mode
+            if again and (signals[_PRESS_SPEED] ^ signals[_ORDER_PRESS_SPEED]) >= 0:
+                signals[_DONE] = was_done
+            signals[_PRESS_TORQUE] = signals[_ORDER_PRESS_TORQUE]
+            signals[_PRESS_SPEED] = signals[_ORDER_PRESS_SPEED]
+            signals[_LIMITING] = 1
+            signals[_CRAWLING] = 0
+            signals[_AIMED] = 1
+            signals[_THEN] = mode
+        elif manner == _BRAKING:
+            signals[_CRAWLING] = 0
+            signals[_THEN] = _BRAKE
+        signals[_MANNER] = manner
         signals[_MODE] = mode
         signals[_FAULT] = 0
         signals[_QUIET_TICKS] = 0
@@ -75,6 +101,8 @@ def obey(axes: object) -> bool:
 
 @micropython.viper
 def adjust_speed(signals: ptr32, speed: int) -> bool:
+    if signals[_MANNER]:
+        return False
     if signals[_MODE] == _SPEED:
         signals[_QUIET_TICKS] = 0
         signals[_ASKED_SPEED] = speed
@@ -84,6 +112,8 @@ def adjust_speed(signals: ptr32, speed: int) -> bool:
 
 @micropython.viper
 def adjust_duty(signals: ptr32, duty: int) -> bool:
+    if signals[_MANNER]:
+        return False
     if signals[_MODE] == _DUTY:
         signals[_QUIET_TICKS] = 0
         signals[_ASKED_DUTY] = duty

@@ -14,22 +14,22 @@ if TYPE_CHECKING:
 # Copied from signals.py and stage.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
 _FAR_COUNTS = const(1 << 28)
-_TICKS = const(1)
-_MOVED = const(3)
-_COUNTS_LOW = const(4)
-_COUNTS_HIGH = const(5)
-_MEASURED = const(6)
-_RAMP = const(13)
-_SMOOTH = const(14)
-_TO_GO = const(23)
-_LEAD = const(24)
-_ARRIVED = const(26)
-_LAG_TICKS = const(32)
-_ORDER_VALUE = const(39)
-_ORDER_ACCELERATION = const(40)
-_ORDER_GOAL_LOW = const(41)
-_ORDER_GOAL_HIGH = const(42)
-_ORDER_EASE_TICKS = const(44)
+_TICKS = const(2)
+_MOVED = const(4)
+_COUNTS_LOW = const(5)
+_COUNTS_HIGH = const(6)
+_MEASURED = const(7)
+_RAMP = const(15)
+_SMOOTH = const(16)
+_TO_GO = const(29)
+_LEAD = const(30)
+_ARRIVED = const(32)
+_LAG_TICKS = const(35)
+_ORDER_VALUE = const(50)
+_ORDER_ACCELERATION = const(51)
+_ORDER_GOAL_LOW = const(52)
+_ORDER_GOAL_HIGH = const(53)
+_ORDER_EASE_TICKS = const(55)
 _SIGNALS = const(0)
 
 _GOAL_HIGH = const(1)
@@ -46,7 +46,7 @@ _LONGEST_TICKS = const(11)  # that LAG_TICKS can be
 _WORDS = const(12)
 
 _EASED_SPEED = const(1 << 9)
-BRAKING_SHARE = 0.55  # of the torque; the rest is left for the loop
+_BRAKING_SHARE = 0.55  # of the torque; the rest is left for the loop
 _MAX_COARSENESS = const(7)
 
 
@@ -147,9 +147,13 @@ def aim(state: ptr32) -> object:
     state[_MAX_COUNTS] = most << shift if most < _FAR_COUNTS >> shift else _FAR_COUNTS
 
 
+def braking_torque(settings: "Values") -> float:
+    return _BRAKING_SHARE * min(settings["max_duty"], settings["max_torque"] or 1)
+
+
 class Profile(Stage):
     words = _WORDS
-    reads = ("max_duty", "tau")
+    reads = ("max_duty", "max_torque", "tau")
 
     def __init__(self, signals: "Block", units: "Units") -> None:
         super().__init__(signals, units)
@@ -158,6 +162,6 @@ class Profile(Stage):
 
     def configure(self, settings: "Values") -> "dict[int, float]":
         return {
-            _MOST_BRAKING: BRAKING_SHARE * settings["max_duty"] * (_TOP_SPEED << 6),
+            _MOST_BRAKING: braking_torque(settings) * (_TOP_SPEED << 6),
             _LONGEST_TICKS: max(1, settings["tau"]) / self.units.period_s,
         }

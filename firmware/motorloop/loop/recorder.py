@@ -11,17 +11,17 @@ if TYPE_CHECKING:
     from motorloop.loop.units import Units
 
 # Copied from signals.py and stage.py by `make generate`.
-_TICKS = const(1)
-_COUNTS_LOW = const(4)
-_MEASURED = const(6)
-_SETPOINT = const(16)
-_FED_FORWARD = const(18)
-_APPLIED = const(20)
-_RECORDING = const(22)
-_FOLLOWING_ERROR = const(25)
-_SHOWN_P = const(35)
-_SHOWN_I = const(36)
-_SHOWN_D = const(37)
+_TICKS = const(2)
+_COUNTS_LOW = const(5)
+_MEASURED = const(7)
+_SETPOINT = const(18)
+_FED_FORWARD = const(20)
+_APPLIED = const(22)
+_RECORDING = const(23)
+_FOLLOWING_ERROR = const(31)
+_SHOWN_P = const(45)
+_SHOWN_I = const(46)
+_SHOWN_D = const(47)
 _SIGNALS = const(0)
 
 _NEXT = const(1)

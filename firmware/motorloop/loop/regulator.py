@@ -1,4 +1,4 @@
-"""The speed loop's PID. The tick calls its kernel directly; all else that touches it is here."""
+"""The speed loop's PID. The tick calls its kernel directly; this starts and retunes it."""
 
 from motorloop.control.compat import address, const, micropython, ptr32
 from motorloop.control.controller import Controller
@@ -12,14 +12,15 @@ if TYPE_CHECKING:
 # Copied from signals.py, stage.py and pid_kernel.py by `make generate`.
 _DUTY = const(2)
 _SPEED = const(3)
-_MEASURED = const(6)
-_MODE = const(7)
-_SETPOINT = const(16)
-_APPLIED = const(20)
-_INTEGRAL_ORDER = const(21)
-_SHOWN_P = const(35)
-_SHOWN_I = const(36)
-_SHOWN_D = const(37)
+_PID = const(1)
+_MEASURED = const(7)
+_MODE = const(8)
+_SETPOINT = const(18)
+_APPLIED = const(22)
+_INTEGRAL_ORDER = const(38)
+_SHOWN_P = const(45)
+_SHOWN_I = const(46)
+_SHOWN_D = const(47)
 _KEEP_INTEGRAL = const(1)
 _SIGNALS = const(0)
 _P_TERM = const(0)
@@ -34,9 +35,8 @@ _NEW_D = const(2)
 _BUMPLESS = const(4)
 _STARTS = const(7)
 
-_PID = const(1)  # the address of the PID's block
-_KEPT_INTEGRAL = const(2)
-_WORDS = const(3)
+_KEPT_INTEGRAL = const(1)
+_WORDS = const(2)
 
 _FADE_S = 0.035  # with ki at 0 nothing else would empty the integral; this leaves none by 0.3 s
 _OPTIONS = ("kp", "ki", "kd", "d_filter", "spline")  # the settings that are the PID's options too
@@ -69,7 +69,7 @@ def start(state: ptr32) -> object:
     """A loop that closes goes on from the present duty, or else with an empty integral."""
     signals = ptr32(state[_SIGNALS])
     if signals[_MODE] < _SPEED:
-        pid = ptr32(state[_PID])
+        pid = ptr32(signals[_PID])
         pid[_I_TERM] = 0
         pid[_I_CARRY] = (pid[_KI + 2] + 1) >> 1
         pid[_I_FINE_CARRY] = 0
@@ -91,7 +91,7 @@ class Regulator(Stage):
         self._ripple = round(units.per_count * units.period_s / units.fast_lag_s)
 
     def _follow_controller(self) -> None:
-        self.block[_PID] = address(self.controller.state)
+        self._signals[_PID] = address(self.controller.state)
         self._pid = self.controller.state  # only now may the old block be collected
 
     def retune(self, changes: "Values") -> "list[Edit]":
@@ -116,7 +116,7 @@ class Regulator(Stage):
     def take_order(self) -> object:
         state = ptr32(self.handle)
         signals = ptr32(state[_SIGNALS])
-        pid = ptr32(state[_PID])
+        pid = ptr32(signals[_PID])
         if signals[_INTEGRAL_ORDER] == _KEEP_INTEGRAL:
             state[_KEPT_INTEGRAL] = pid[_I_TERM]
         else:
@@ -127,7 +127,7 @@ class Regulator(Stage):
     def show_terms(self) -> object:
         state = ptr32(self.handle)
         signals = ptr32(state[_SIGNALS])
-        pid = ptr32(state[_PID])
+        pid = ptr32(signals[_PID])
         signals[_SHOWN_P] = pid[_P_TERM]
         signals[_SHOWN_I] = pid[_I_TERM]
         signals[_SHOWN_D] = pid[_D_TERM]

@@ -11,18 +11,20 @@ if TYPE_CHECKING:
 # Copied from signals.py, faults.py and stage.py by `make generate`.
 _FAR_COUNTS = const(1 << 28)
 _FULL_DUTY = const(1 << 15)
-_TICKS = const(1)
-_MOVED = const(3)
-_FAULT = const(8)
-_SMOOTH = const(14)
-_TRIM = const(15)
-_PUSH = const(19)
-_TO_GO = const(23)
-_ARRIVED = const(26)
-_DRAGGED = const(27)
-_DONE = const(28)
-_START_DUTY = const(46)
-_RESTING = const(47)
+_PRESSING = const(1)
+_TICKS = const(2)
+_MOVED = const(4)
+_MANNER = const(9)
+_FAULT = const(10)
+_SMOOTH = const(16)
+_TRIM = const(17)
+_PUSH = const(21)
+_START_DUTY = const(24)
+_DONE = const(27)
+_TO_GO = const(29)
+_ARRIVED = const(32)
+_DRAGGED = const(33)
+_RESTING = const(34)
 _UNFINISHED_FAULT = const(10)
 _SIGNALS = const(0)
 
@@ -94,7 +96,9 @@ def finish(state: ptr32) -> object:
     elif (signals[_ARRIVED] | signals[_DRAGGED]) and not signals[_DONE]:
         state[_STUCK_TICKS] += signals[_TICKS]
         if state[_STUCK_TICKS] > state[_PATIENCE_TICKS]:
-            signals[_FAULT] = _UNFINISHED_FAULT
+            if signals[_MANNER] != _PRESSING:
+                signals[_FAULT] = _UNFINISHED_FAULT
+            state[_STUCK_TICKS] = 0
     signals[_PUSH] = (push >> 8) * state[_PUSH_SIGN]
 
 

@@ -11,6 +11,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.control.compat import Block, Edit, Values, object
     from motorloop.hardware.protocols import Bridge, Encoder
+    from motorloop.loop.press import Press
     from motorloop.loop.recorder import Recorder
     from motorloop.loop.stage import Stage
     from motorloop.loop.units import Units
@@ -25,27 +26,30 @@ _BRIDGE_OFF = const(1 << 20)
 _BRIDGE_BRAKE = const(2 << 20)
 _CLOCK_TICKS = const(1)
 _CLOCK_LATENESS = const(2)
+_PRESSING = const(1)
 _CLOCK = const(0)
-_TICKS = const(1)
-_LATENESS = const(2)
-_MOVED = const(3)
-_COUNTS_LOW = const(4)
-_COUNTS_HIGH = const(5)
-_MEASURED = const(6)
-_MODE = const(7)
-_FAULT = const(8)
-_ASKED_DUTY = const(10)
-_SETPOINT = const(16)
-_NUDGE = const(17)
-_FED_FORWARD = const(18)
-_PUSH = const(19)
-_APPLIED = const(20)
-_INTEGRAL_ORDER = const(21)
-_RECORDING = const(22)
-_DONE = const(28)
-_THEN = const(29)
-_START_DUTY = const(46)
-_SIGNAL_WORDS = const(48)
+_TICKS = const(2)
+_LATENESS = const(3)
+_MOVED = const(4)
+_COUNTS_LOW = const(5)
+_COUNTS_HIGH = const(6)
+_MEASURED = const(7)
+_MODE = const(8)
+_MANNER = const(9)
+_FAULT = const(10)
+_ASKED_DUTY = const(12)
+_SETPOINT = const(18)
+_NUDGE = const(19)
+_FED_FORWARD = const(20)
+_PUSH = const(21)
+_APPLIED = const(22)
+_RECORDING = const(23)
+_START_DUTY = const(24)
+_LIMITING = const(25)
+_DONE = const(27)
+_THEN = const(28)
+_INTEGRAL_ORDER = const(38)
+_SIGNAL_WORDS = const(59)
 _TIMED_OUT = const(1)
 _GROUP_FAULT = const(11)
 
@@ -108,6 +112,13 @@ def tick(parts: object) -> object:
             if signals[_START_DUTY]:
                 free, breakaway = pipeline.breakaway
                 free(breakaway)
+        duty = signals[_APPLIED]
+        if signals[_LIMITING]:
+            limit, limiter = pipeline.limiter
+            duty = int(limit(limiter))
+            if signals[_MANNER] == _PRESSING:
+                watch_press, press = pipeline.press
+                watch_press(press)
         watch(guards)
 
         if signals[_FAULT]:
@@ -116,7 +127,7 @@ def tick(parts: object) -> object:
         elif signals[_DONE] and signals[_THEN] < _DUTY:
             pipeline.release(signals[_THEN])
         else:
-            drive(bridge, signals[_APPLIED])
+            drive(bridge, duty)
 
     if signals[_RECORDING] and signals[_RECORDING] > 0:
         pipeline.regulator.show_terms()
@@ -127,8 +138,10 @@ class Pipeline:
     """A motor's stages. `starts` run when the mode changes, and `aims` for each new move."""
 
     recorder: "Recorder | None"
+    fitted_by = ("start_duty", "friction", "max_duty", "tau", "delay", "max_torque")  # see `fit`
 
     def __init__(self, clock: "Block", units: "Units", settings: "Values") -> None:
+        self.units = units
         self.signals = signals = block(_SIGNAL_WORDS)
         signals[_CLOCK] = address(clock)
         self.estimator = estimator.Estimator(signals, units)
@@ -145,7 +158,10 @@ class Pipeline:
         self.partners: list[Pipeline] = []  # a fault here stops those too
         self.parts: list[object] = []
         self._position: object = None
-        self.breakaway: object = None  # its kernel and its block
+        # These load when they are first needed. Each is then a kernel and its block.
+        self.breakaway: object = None
+        self.limiter: object = None
+        self.press: object = None
 
     def connect(self, encoder: "Encoder", bridge: "Bridge") -> None:
         self.encoder = encoder
@@ -156,7 +172,7 @@ class Pipeline:
         """Load the stages of POSITION mode. They need configuring before a move."""
         from motorloop.loop import fence, inertia, profile, settle, trim
 
-        signals, units = self.signals, self.reference.units
+        signals, units = self.signals, self.units
         self.fence = fence.Fence(signals, units)
         self.inertia = inertia.Inertia(signals, units)
         self.profile = profile.Profile(signals, units)
@@ -177,25 +193,47 @@ class Pipeline:
         )  # fmt: skip
         self._assemble()
 
-    def fit_breakaway(self, settings: "Values") -> "list[Edit]":
-        """The edits that turn that stage on or off. It is loaded only for a motor that sticks."""
+    def fit(self, settings: "Values") -> "list[Edit]":
+        """Load the stages that these settings call for. Returns the edits that turn them on."""
         duty = settings["start_duty"]
         sticks = duty > min(settings["friction"] + _STICKY_MARGIN, _STIFF_DUTY)
         slow = settings["delay"] > _LONG_DELAY_S or settings["tau"] > _LONG_TAU_S
-        if not (sticks or (duty and slow)):
-            return [(self.signals, {_START_DUTY: 0})]
-        edits: list[Edit] = [
-            (self.signals, {_START_DUTY: min(duty, settings["max_duty"]) * _FULL_DUTY})
-        ]
-        if not self.breakaway:
+        duty = min(duty, settings["max_duty"]) if sticks or slow else 0
+        if duty and not self.breakaway:
             from motorloop.loop import breakaway
 
-            stage = breakaway.Breakaway(self.signals, self.reference.units, self.regulator)
-            edits.append((stage.block, stage.configure(settings)))
-            self.stages.append(stage)
-            self.starts += ((breakaway.start, stage.handle),)
-            self.breakaway = breakaway.free, stage.handle
-        return edits
+            handle = self._adopt(breakaway.Breakaway(self.signals, self.units), settings)
+            self.starts += ((breakaway.start, handle),)
+            self.breakaway = breakaway.free, handle
+        words = {_START_DUTY: duty * _FULL_DUTY}
+        if settings["max_torque"]:
+            self.add_limiter(settings)
+            words[_LIMITING] = 1
+        return [(self.signals, words)]
+
+    def add_limiter(self, settings: "Values") -> None:
+        if not self.limiter:
+            from motorloop.loop import limiter
+
+            handle = self._adopt(limiter.Limiter(self.signals, self.units), settings)
+            self.starts += ((limiter.start, handle),)
+            self.limiter = limiter.limit, handle
+
+    def add_press(self, settings: "Values") -> "Press":
+        self.add_limiter(settings)
+        if not self.press:
+            from motorloop.loop import press
+
+            self._press = press.Press(self.signals, self.units)
+            self.press = press.watch, self._adopt(self._press, settings)
+        return self._press
+
+    def _adopt(self, stage: "Stage", settings: "Values") -> object:
+        """Configure a stage that no tick runs yet, and keep it so. Returns its handle."""
+        for index, value in stage.configure(settings).items():
+            stage.block[index] = round(value)
+        self.stages.append(stage)
+        return stage.handle
 
     def _assemble(self) -> None:
         self.parts[:] = [

@@ -4,7 +4,7 @@ from motorloop.config.pins import pin_number
 from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
-from motorloop.loop.signals import APPLIED, CLOCK_MASK, FULL_DUTY, START_DUTY
+from motorloop.loop.signals import APPLIED, CLOCK_MASK, FULL_DUTY, LIMITED, START_DUTY
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class _Search:
         if abs(counts - self._still_at) > 2:
             self._still_at, self._still_since_us = counts, self._elapsed_us
         signals = self._axis.signals
-        if abs(signals[APPLIED]) < self._pushing:
+        if abs(signals[APPLIED]) < self._pushing and not signals[LIMITED]:
             self._pushing_since_us = self._elapsed_us
             return False
         if signals[START_DUTY] and self._elapsed_us - self._pushing_since_us < _KICK_MS * 1000:
@@ -65,7 +65,7 @@ def _to_stop(axis: "Axis", search: _Search, rpm: float) -> int:
     home = search.run(rpm, search.at_stop)
     if abs(home - start) < _PROOF_COUNTS:
         # At the stop already, or the encoder is dead: backing off tells which.
-        axis.brake()
+        axis.brake_and_wait()
         search.run(-rpm, lambda: abs(axis.counts() - home) > 2 * _PROOF_COUNTS)
         home = search.run(rpm, search.at_stop)
     return home
@@ -115,13 +115,13 @@ def run(
     pressed = None if switch is None else _switch_reader(axis, switch)
     axis.require_ready()
     try:
-        axis.brake()
+        axis.brake_and_wait()
         # The stall guard stays on, but waits long enough for a hard stop to be seen first.
         axis.change(
             {"max_duty": duty, "limits": None, "stall_time": max(0.45, usual["stall_time"])}
         )
         home = _to_switch(mover, search, rpm, pressed) if pressed else _to_stop(axis, search, rpm)
-        axis.brake()
+        axis.brake_and_wait()
         mover.zero(home)
     except BaseException as error:
         axis.stop()

@@ -3,7 +3,7 @@
 from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
-from motorloop.loop.profile import BRAKING_SHARE
+from motorloop.loop.profile import braking_torque
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -18,20 +18,23 @@ _TOP_SPEED = const(1 << 17)
 _OFF = const(0)
 _BRAKE = const(1)
 _POSITION = const(4)
-_MEASURED = const(6)
-_MODE = const(7)
-_FAULT = const(8)
-_DONE = const(28)
-_AIMED = const(30)
-_LAG_TICKS = const(32)
-_ORDER_MODE = const(38)
-_ORDER_VALUE = const(39)
-_ORDER_ACCELERATION = const(40)
-_ORDER_GOAL_LOW = const(41)
-_ORDER_GOAL_HIGH = const(42)
-_ORDER_THEN = const(43)
-_ORDER_EASE_TICKS = const(44)
-_ORDER_REPEATS = const(45)
+_PRESSING = const(1)
+_MEASURED = const(7)
+_MODE = const(8)
+_MANNER = const(9)
+_FAULT = const(10)
+_DONE = const(27)
+_LAG_TICKS = const(35)
+_AIMED = const(39)
+_ORDER_MODE = const(48)
+_ORDER_MANNER = const(49)
+_ORDER_VALUE = const(50)
+_ORDER_ACCELERATION = const(51)
+_ORDER_GOAL_LOW = const(52)
+_ORDER_GOAL_HIGH = const(53)
+_ORDER_THEN = const(54)
+_ORDER_EASE_TICKS = const(55)
+_ORDER_REPEATS = const(56)
 _TIMED_OUT = const(1)
 
 _MODES_AFTER = {"hold": _POSITION, "brake": _BRAKE, "coast": _OFF}
@@ -56,9 +59,13 @@ class Mover:
     def by(self, degrees: float) -> "Place":
         """Relative moves add up from the last goal, unless the shaft was let go and has left it."""
         axis, goal = self.axis, self._last[0]
-        adds_up = axis.signals[_AIMED] and (
-            axis.signals[_MODE] == _POSITION
-            or abs(goal[0] - axis.counts()) <= self._tolerance_counts() + 3
+        adds_up = (
+            axis.signals[_AIMED]
+            and axis.signals[_MANNER] != _PRESSING
+            and (
+                axis.signals[_MODE] == _POSITION
+                or abs(goal[0] - axis.counts()) <= self._tolerance_counts() + 3
+            )
         )
         return axis.units.place(degrees, goal if adds_up else self.here())
 
@@ -78,7 +85,7 @@ class Mover:
         """What the profile will allow, for the load as it is known now."""
         axis = self.axis
         lag_s = max(axis.settings.values["tau"], axis.signals[_LAG_TICKS] * axis.units.period_s)
-        share = BRAKING_SHARE * axis.settings.values["max_duty"]
+        share = braking_torque(axis.settings.values)
         return share * axis.units.max_rpm / (lag_s + axis.units.period_s)
 
     def _like(self, setting: str, name: str, value: float) -> float:
@@ -129,10 +136,13 @@ class Mover:
         signals[_ORDER_VALUE] = (units.speed(pace[0]) or 1) << 6 if pace[0] else 0
         step = int(pace[1] * units.per_rpm_per_s) or 1
         signals[_ORDER_ACCELERATION] = step if step < _TOP_SPEED << 6 else _TOP_SPEED << 6
-        signals[_ORDER_EASE_TICKS] = signals[_ORDER_REPEATS] = 0
+        signals[_ORDER_EASE_TICKS] = signals[_ORDER_REPEATS] = signals[_ORDER_MANNER] = 0
 
     def started(self) -> None:
         self._last = self._ordered
+
+    def forget_goal(self) -> None:
+        self._last = (0, 0.0), (0, 0), "hold"
 
     def move(self, goal: "Place", pace: "Pace", wait: bool, then: str) -> None:
         self.order_move(goal, pace, then)

@@ -98,7 +98,7 @@ class Shaft:
         words[signals.ORDER_VALUE] = units.speed(units.max_rpm / 4) << 6
         words[signals.ORDER_ACCELERATION] = int(30 * units.max_rpm * units.per_rpm_per_s)
         words[signals.ORDER_EASE_TICKS] = 1
-        words[signals.ORDER_REPEATS] = 0
+        words[signals.ORDER_REPEATS] = words[signals.ORDER_MANNER] = 0
 
     def _slow_down(self) -> None:
         """Go back to the holding duty while that slows the shaft, for the loop to go on from."""
