@@ -27,6 +27,7 @@ _LAG_TICKS = const(35)
 _SOFTNESS = const(36)
 _LEAN = const(37)
 _INTEGRAL_ORDER = const(38)
+_LIMITED = const(41)
 _RESTORE_INTEGRAL = const(2)
 _SIGNALS = const(0)
 
@@ -97,8 +98,9 @@ def learn(state: ptr32) -> object:
             state[_VARIANCE] = 0
         elif not (_UNDER_WAY_COUNTS - 1 - travel | _UNDER_WAY_COUNTS - 1 + travel) >> 31:
             state[_TRAVEL] = travel + signals[_MOVED]
-            state[_MEAN_TORQUE] = state[_TORQUE]
-            state[_MEAN_GAP] = gap
+            if not signals[_LIMITED]:  # a torque that is capped shows no slope but its first step
+                state[_MEAN_TORQUE] = state[_TORQUE]
+                state[_MEAN_GAP] = gap
         else:
             torque = (state[_TORQUE] - state[_MEAN_TORQUE]) >> 13  # within 2^14
             gap = (gap - state[_MEAN_GAP]) >> 12  # within 2^17

@@ -14,9 +14,11 @@ if TYPE_CHECKING:
 # Copied from signals.py and stage.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
 _POSITION = const(4)
+_PRESSING = const(1)
 _TICKS = const(2)
 _MEASURED = const(7)
 _MODE = const(8)
+_MANNER = const(9)
 _RAMP = const(15)
 _SMOOTH = const(16)
 _TRIM = const(17)
@@ -50,6 +52,8 @@ def correct(state: ptr32) -> object:
     """FOLLOWING_ERROR and TRIM, from LEAD."""
     signals = ptr32(state[_SIGNALS])
     in_transit = (signals[_SMOOTH] >> 16) * state[_TRANSIT_TICKS]  # below 2^14 * 2^15
+    if signals[_MANNER] == _PRESSING and not signals[_ARRIVED]:
+        signals[_LEAD] = in_transit  # a push has no lost ground to make up
     error = signals[_LEAD] - in_transit
     sign = (error >> 31) | 1
     gain = state[_GAIN]
