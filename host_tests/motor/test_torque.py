@@ -60,14 +60,14 @@ def test_braking_ends_with_the_winding_shorted(bench):
     assert rig.board.watchdog.deadline_us is None
 
 
-@pytest.mark.parametrize("tau_s", [0.05, 0.2])
+@pytest.mark.parametrize("tau_s", [0.05, 0.2, 0.5])
 def test_nothing_winds_up_and_moves_slow_down_to_suit(bench, tau_s):
     rig = bench({"tau_s": tau_s}, max_torque=0.15)
     with rig.watching(lambda: rig.error_counts(720)) as errors:
         rig.motor.move_to(720)
     assert max(errors) <= 10
     rig.motor.speed(150)
-    assert rig.speeds(2).max() < 150 * 1.05
+    assert rig.speeds(4).max() < 150 * 1.05
 
 
 @pytest.mark.parametrize("command", ["speed(100)", "duty(0.8)", "move_to(90, False)"])

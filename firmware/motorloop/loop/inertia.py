@@ -53,13 +53,88 @@ _ALPHA = const(18)  # Q8
 _FILTER_TICKS = const(19)
 _SECOND_TICKS = const(20)
 _POSITION_KP = const(21)  # per second
-_WORDS = const(22)
+_OBSERVING = const(22)
+_TORQUE_BEFORE = const(23)  # as that began
+_GAP = const(24)
+_WORDS = const(25)
 
 _UNDER_WAY_COUNTS = const(2)
 _STRAIN = const(1 << 21)  # a quarter of the stall torque
 _TELLING_TORQUE = const(48)  # a change of 5% of it, after the shift by 13
 _MAX_GAP = const(1 << 12)  # keeps the sums within 2^28
 _MAX_EXTRA_GAIN = const(640)  # Q8 of full duty per top speed; stable even if the load comes off
+
+
+@micropython.viper
+def _observe(state: ptr32) -> bool:
+    """Filter the last tick's torque and speed. Says if the shaft is turning freely."""
+    signals = ptr32(state[_SIGNALS])
+    alpha = state[_ALPHA]
+    torque = signals[_APPLIED] - (signals[_MEASURED] >> 2)  # within 2^18
+    if not state[_OBSERVING]:
+        state[_OBSERVING] = 1
+        state[_TORQUE] = torque << 8
+        state[_FIRST_TORQUE] = torque << 8
+        state[_TORQUE_BEFORE] = torque << 8
+        state[_FIRST_SPEED] = signals[_MEASURED] << 8
+        state[_SECOND_SPEED] = state[_FIRST_SPEED]
+        state[_TRAVEL] = 0
+    state[_FIRST_TORQUE] += (torque - (state[_FIRST_TORQUE] >> 8)) * alpha
+    state[_TORQUE] += ((state[_FIRST_TORQUE] - state[_TORQUE]) >> 8) * alpha
+    state[_FIRST_SPEED] += (signals[_MEASURED] - (state[_FIRST_SPEED] >> 8)) * alpha
+    state[_GAP] = state[_FIRST_SPEED] - state[_SECOND_SPEED]
+    state[_SECOND_SPEED] += (state[_GAP] >> 8) * alpha
+
+    if state[_STILL_TICKS] > state[_FILTER_TICKS] * 4:
+        # A shaft that sticks, or is held, would pass for a heavy one.
+        state[_EXTRA_TICKS] = state[_TICKS_BEFORE]
+        state[_COVARIANCE] = 0
+        state[_VARIANCE] = 0
+        return False
+    strained = (_STRAIN - state[_TORQUE] | _STRAIN + state[_TORQUE]) >> 31
+    state[_STILL_TICKS] = state[_STILL_TICKS] + 1 if strained and not signals[_MOVED] else 0
+
+    travel = state[_TRAVEL]
+    if signals[_MOVED] and (signals[_MOVED] ^ travel) >> 31:
+        travel = 0  # friction has changed its sign
+    if not (_UNDER_WAY_COUNTS - 1 - travel | _UNDER_WAY_COUNTS - 1 + travel) >> 31:
+        state[_TRAVEL] = travel + signals[_MOVED]
+        state[_MEAN_TORQUE] = state[_TORQUE]
+        state[_MEAN_GAP] = state[_GAP]
+        return False
+    if signals[_LIMITED]:  # a torque that is capped shows no slope but that of its first step
+        state[_MEAN_TORQUE] = state[_TORQUE_BEFORE]
+        state[_MEAN_GAP] = 0
+    return True
+
+
+@micropython.viper
+def _fit(state: ptr32) -> object:
+    """Add this sample to the slope, and make _EXTRA_TICKS of that."""
+    torque = (state[_TORQUE] - state[_MEAN_TORQUE]) >> 13  # within 2^14
+    gap = (state[_GAP] - state[_MEAN_GAP]) >> 12  # within 2^17
+    state[_MEAN_TORQUE] += torque * state[_ALPHA] << 2
+    state[_MEAN_GAP] += gap * state[_ALPHA] << 1
+    if not (_TELLING_TORQUE - torque | _TELLING_TORQUE + torque) >> 31:
+        return
+    if (gap + _MAX_GAP) >> 13:
+        gap = _MAX_GAP if gap > 0 else 0 - _MAX_GAP
+    second = state[_SECOND_TICKS]
+    covariance = state[_COVARIANCE] + torque * gap
+    variance = state[_VARIANCE] + gap * gap
+    if variance > second << 12 or covariance >> 27:  # forget half of the past
+        covariance >>= 1
+        variance >>= 1
+    state[_COVARIANCE] = covariance if covariance > 0 else 0
+    state[_VARIANCE] = variance
+
+    # The shifts make the slope 8 times their ratio, in filter lags. Little evidence counts little.
+    lag = state[_COVARIANCE] // (((variance >> 4) + second) >> 4)
+    lag = ((lag if lag < 16384 else 16384) * state[_FILTER_TICKS]) >> 5
+    lag = (lag if lag < second else second) - state[_SET_TICKS]
+    if lag < second >> 5:
+        lag >>= 1  # the defaults are nearly right, and a change would be a jerk
+    state[_EXTRA_TICKS] = lag if lag > 0 else 0
 
 
 @micropython.viper
@@ -71,62 +146,13 @@ def learn(state: ptr32) -> object:
     state[_LAST_SMOOTH] = smooth
     second = state[_SECOND_TICKS]
     if faster and state[_LEARNS]:
-        if not state[_TELLING_TICKS]:
-            state[_TORQUE] = (signals[_APPLIED] - (signals[_MEASURED] >> 2)) << 8
-            state[_FIRST_TORQUE] = state[_TORQUE]
-            state[_FIRST_SPEED] = signals[_MEASURED] << 8
-            state[_SECOND_SPEED] = state[_FIRST_SPEED]
-            state[_TRAVEL] = 0
         state[_TELLING_TICKS] = second >> 2
     if state[_TELLING_TICKS]:  # at a steady speed, a change of torque is a change of load
         state[_TELLING_TICKS] -= 1
-        alpha = state[_ALPHA]
-        torque = signals[_APPLIED] - (signals[_MEASURED] >> 2)  # within 2^18
-        state[_FIRST_TORQUE] += (torque - (state[_FIRST_TORQUE] >> 8)) * alpha
-        state[_TORQUE] += ((state[_FIRST_TORQUE] - state[_TORQUE]) >> 8) * alpha
-        state[_FIRST_SPEED] += (signals[_MEASURED] - (state[_FIRST_SPEED] >> 8)) * alpha
-        gap = state[_FIRST_SPEED] - state[_SECOND_SPEED]
-        state[_SECOND_SPEED] += (gap >> 8) * alpha
-
-        travel = state[_TRAVEL]
-        if signals[_MOVED] and (signals[_MOVED] ^ travel) >> 31:
-            travel = 0  # friction has changed its sign
-        if state[_STILL_TICKS] > state[_FILTER_TICKS] * 4:
-            # A shaft that sticks, or is held, would pass for a heavy one.
-            state[_EXTRA_TICKS] = state[_TICKS_BEFORE]
-            state[_COVARIANCE] = 0
-            state[_VARIANCE] = 0
-        elif not (_UNDER_WAY_COUNTS - 1 - travel | _UNDER_WAY_COUNTS - 1 + travel) >> 31:
-            state[_TRAVEL] = travel + signals[_MOVED]
-            if not signals[_LIMITED]:  # a torque that is capped shows no slope but its first step
-                state[_MEAN_TORQUE] = state[_TORQUE]
-                state[_MEAN_GAP] = gap
-        else:
-            torque = (state[_TORQUE] - state[_MEAN_TORQUE]) >> 13  # within 2^14
-            gap = (gap - state[_MEAN_GAP]) >> 12  # within 2^17
-            state[_MEAN_TORQUE] += torque * alpha << 2
-            state[_MEAN_GAP] += gap * alpha << 1
-            if (gap + _MAX_GAP) >> 13:
-                gap = _MAX_GAP if gap > 0 else 0 - _MAX_GAP
-            if (_TELLING_TORQUE - torque | _TELLING_TORQUE + torque) >> 31:
-                covariance = state[_COVARIANCE] + torque * gap
-                variance = state[_VARIANCE] + gap * gap
-                if variance > second << 12 or covariance >> 27:  # forget half of the past
-                    covariance >>= 1
-                    variance >>= 1
-                state[_COVARIANCE] = covariance if covariance > 0 else 0
-                state[_VARIANCE] = variance
-                # The shifts make the slope 8 times their ratio, in filter lags. Little evidence
-                # counts for little.
-                lag = state[_COVARIANCE] // (((variance >> 4) + second) >> 4)
-                lag = ((lag if lag < 16384 else 16384) * state[_FILTER_TICKS]) >> 5
-                lag = (lag if lag < second else second) - state[_SET_TICKS]
-                if lag < second >> 5:
-                    lag >>= 1  # the defaults are nearly right, and a change would be a jerk
-                state[_EXTRA_TICKS] = lag if lag > 0 else 0
-        if state[_STILL_TICKS] <= state[_FILTER_TICKS] * 4:
-            strained = (_STRAIN - state[_TORQUE] | _STRAIN + state[_TORQUE]) >> 31
-            state[_STILL_TICKS] = state[_STILL_TICKS] + 1 if strained and not signals[_MOVED] else 0
+        if _observe(state):
+            _fit(state)
+    else:
+        state[_OBSERVING] = 0
 
     extra = state[_EXTRA_TICKS]
     signals[_LAG_TICKS] = state[_SET_TICKS] + extra
@@ -154,7 +180,7 @@ def aim(state: ptr32) -> object:
     signals = ptr32(state[_SIGNALS])
     state[_LAST_SMOOTH] = signals[_SMOOTH] >> 12
     if signals[_MODE] != _POSITION or signals[_DONE]:
-        state[_TELLING_TICKS] = 0
+        state[_OBSERVING] = 0
         state[_STILL_TICKS] = 0
         if state[_VARIANCE] > state[_SECOND_TICKS] << 10:  # the load may have changed
             state[_COVARIANCE] >>= 2
