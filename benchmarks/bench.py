@@ -21,8 +21,11 @@ from motorloop_tools.sim.wiring import Hookup
 Run = Callable[[str], str]
 Row = tuple[str, str]
 
+_ALL_ON = {"max_torque": 0.8, "rated_torque": 0.5}
 _REAL_PINS = """
 from motorloop import Motor
+sensors = dict(supply_pin=26, supply_scale=4, nominal_volts=6, min_volts=4,
+               current_pin=27, current_scale=1, max_amps=2, rated_amps=0.5)
 made = []
 def make(**keywords):
     n = 2 * len(made)
@@ -40,6 +43,7 @@ _A_MOVE = "\nmotor.kp = 0.004\nmotor.move_by(0)\nmotor.stop()"
 _STAND_INS = """
 chip = StandIn().__enter__()
 make = chip.motor
+sensors = {}
 def close():
     while chip._motors: chip._motors.pop().close()
 """
@@ -97,6 +101,12 @@ def loops(run: Run) -> Iterator[Row]:
             run(f"{commands}\nprint(tick_us(alone_us, rate))\nallocated.append(tick_bytes(motor))")
         )
         yield name, f"{tick_us:.1f} µs"
+    run(f"close()\nmotor = make(**{_ALL_ON}, **sensors)\nmotor.speed(150)\ntime.sleep_ms(300)")
+    tick_us = float(run("print(tick_us(alone_us, rate))\nallocated.append(tick_bytes(motor))"))
+    if _value(run, "bool(motor.fault)"):
+        raise UserError("the motor stopped with a fault: " + run("print(motor.fault)"))
+    sensors = "both sensors, " if _value(run, "sensors") else ""
+    yield f"Speed tick with {sensors}`max_torque` and the heating guard", f"{tick_us:.1f} µs"
     run("close()\nmotor = make()")
     for command in ("duty(0.4)", "speed(100)"):
         run(f"motor.{command}\nallocated.append(tick_bytes(motor))")
@@ -147,6 +157,8 @@ def emulated() -> Iterator[Row]:
         board = EmulatedBoard(library)
         for n in range(0, 8, 2):
             board.connect(Hookup(Plant(), pwm=(2 + n, 3 + n), encoder=(10 + n, 11 + n)))
+        board.set_adc(0, 1.5)
+        board.set_adc(1, 0.1)
         return board.exec
 
     yield from measure(fresh, _REAL_PINS, "from motorloop import Motor\nmotor = Motor()")

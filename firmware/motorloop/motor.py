@@ -36,6 +36,13 @@ class Motor:
         invert_encoder: bool = False,
         invert_motor: bool = False,
         watchdog: bool = True,
+        supply_pin: "Unchecked" = None,
+        supply_scale: "float | None" = None,
+        current_pin: "Unchecked" = None,
+        current_scale: "float | None" = None,
+        current_zero: "float | None" = None,
+        fault_pin: "Unchecked" = None,
+        mux_pins: "Unchecked" = None,
         **options: "Unchecked",
     ) -> None:
         keywords = {
@@ -51,6 +58,13 @@ class Motor:
             "invert_encoder": invert_encoder,
             "invert_motor": invert_motor,
             "watchdog": watchdog,
+            "supply_pin": supply_pin,
+            "supply_scale": supply_scale,
+            "current_pin": current_pin,
+            "current_scale": current_scale,
+            "current_zero": current_zero,
+            "fault_pin": fault_pin,
+            "mux_pins": mux_pins,
         }
         shared = board.current()
         wiring = Wiring(shared.chip, keywords, [axis.wiring for axis in shared.axes])
@@ -243,6 +257,24 @@ class Motor:
     def torque(self) -> float:
         """As a share of the stall torque, reckoned from the duty and the speed."""
         return self._axis.torque()
+
+    @property
+    def volts(self) -> "float | None":
+        """The supply, or None with no `supply_pin`."""
+        sensing = self._axis.pipeline.sensing
+        return sensing.volts() if sensing else None
+
+    @property
+    def amps(self) -> "float | None":
+        """The size of the current, or None with no `current_pin`."""
+        sensing = self._axis.pipeline.sensing
+        return sensing.amps() if sensing else None
+
+    @property
+    def heat(self) -> "float | None":
+        """From 0 when cold to 1 at the fault, or None with no rating."""
+        sensing = self._axis.pipeline.sensing
+        return sensing.heat.share() if sensing else None
 
     @property
     def counts(self) -> int:

@@ -317,6 +317,30 @@ def test_stream_status_and_help_tell_the_truth_and_leave_the_motor_running(rig):
     assert mean_rpm(board, plant, settle_s=0) == pytest.approx(90, rel=0.02)
 
 
+def test_max_torque_bounds_the_current_through_a_reversal(rig):
+    board, plant = rig
+    currents = watch(board, lambda: abs(plant.current))
+    board.exec("motor.max_torque = 0.35; motor.speed(200)")
+    assert mean_rpm(board, plant) == pytest.approx(200, rel=0.03)
+    board.exec("motor.speed(-200)")
+    assert mean_rpm(board, plant, settle_s=0.5) == pytest.approx(-200, rel=0.03)
+    assert max(currents) == pytest.approx(0.35, abs=0.07)
+
+
+def test_a_push_presses_with_no_stall_and_the_sensors_show_it(by_hand):
+    sensors = {"supply_pin": 26, "supply_scale": 4, "current_pin": 27, "current_scale": 1}
+    board, hookup = by_hand({"end_stops_deg": (-20, 20)}, **sensors, rated_amps=0.2, heat_time=3)
+    board.exec("motor.push(0.3, 60)")
+    board.run(0.8)
+    assert board.eval("(motor.done, motor.fault)") == (True, None)
+    assert hookup.plant.degrees == near(20) and hookup.plant.current == pytest.approx(0.3, abs=0.03)
+    readings = board.eval("[motor.torque, motor.amps, motor.volts]")
+    assert readings == pytest.approx([0.3, 0.3, 6], abs=0.03)
+    assert 0.3 < board.eval("motor.heat") < 0.6
+    board.run(1.4)
+    assert board.eval("motor.fault") == "heat" and off(board)
+
+
 def test_a_groups_shafts_move_in_step(pair):
     board, first, second = pair
     apart_deg = watch(board, lambda: abs(first.degrees + 2 * second.degrees))

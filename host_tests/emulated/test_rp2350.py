@@ -126,6 +126,7 @@ def test_every_edge_counts_on_either_side_of_pin_32(rp2350):
 def xrp_board():
     board = EmulatedBoard(build.tree(profiles.load("xrp")), image="rp2350")
     assert "the motor is off" in board.banner
+    board.set_adc(6, 6 / 4.03)  # the battery is on
     return board
 
 
@@ -156,6 +157,15 @@ def test_both_xrp_wheels_move_and_hold_their_speeds(xrp):
     assert mean_rpms(board, wheels, 0.2) == pytest.approx([-45, 80], rel=0.01)
     board.exec("left.stop(); right.stop()")
     assert bridges_off(board)
+
+
+def test_the_xrp_reads_its_battery_and_each_motors_current(xrp):
+    board, _ = xrp
+    board.set_adc(0, 0.51)
+    board.set_adc(3, 1.02)
+    board.run(0.03)
+    readings = board.eval("[left.volts, left.amps, right.amps]")
+    assert readings == pytest.approx([6, 0.5, 1], rel=0.01)
 
 
 def test_a_soft_reset_switches_the_xrp_off_before_boot_py(xrp):

@@ -78,3 +78,17 @@ def test_a_soft_reset_lowers_every_pin_and_no_restart_follows(make):
     board.exec("survived = True")
     board.run(1)
     assert board.eval("survived")
+
+
+def test_the_sensors_read_and_too_much_current_stops_the_motor_within_10_ms(make, request):
+    pins = {"esp32": (34, 35), "esp32s3": (1, 2), "used": (26, 27)}
+    supply, current = pins[request.node.callspec.params["make"]]
+    board, hookup = make(
+        supply_pin=supply, supply_scale=4, current_pin=current, current_scale=1, max_amps=0.6
+    )
+    board.exec("motor.duty(0.4)")
+    board.run(0.15)
+    assert board.eval("[motor.volts, motor.amps]") == pytest.approx([6, 0.04], abs=0.02)
+    hookup.plant.stall_amps = 40  # a short
+    board.run(0.01)
+    assert not any(map(board.level, hookup.bridge_pins)) and board.eval("motor.fault") == "current"

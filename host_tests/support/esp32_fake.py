@@ -17,6 +17,7 @@ import pytest
 from motorloop.hardware import chips
 from motorloop.hardware import esp32 as esp32_folder
 from motorloop.loop import board as firmware_board
+from motorloop_tools.sim.wiring import sensor_volts
 
 CHIPS = {
     "esp32": {
@@ -78,6 +79,17 @@ class PWM:
     def deinit(self):
         board.ledc.pop(self._pin, None)
         self._pin = None
+
+
+class ADC:
+    ATTN_11DB = 3
+
+    def __init__(self, pin, /, *, atten=3):
+        self._number = pin.id
+
+    def read_uv(self):
+        volts = sensor_volts(board.hookups, self._number, board.level) or 0
+        return round(min(3.1, volts) * 1000) * 1000
 
 
 class Timer:
@@ -286,6 +298,7 @@ class FakeESP32:
         machine = types.SimpleNamespace(
             Pin=Pin,
             PWM=PWM,
+            ADC=ADC,
             Timer=Timer,
             WDT=WDT,
             WDT_RESET=3,

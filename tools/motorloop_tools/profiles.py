@@ -110,7 +110,8 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> None:
                 wired = Motor(**keywords)._axis.wiring
                 for earlier, other in enumerate(made, 1):
                     for pin in wired.clashes(other):
-                        key = next(k for k in PIN_KEYWORDS if pin in as_pins(wired.keywords[k]))
+                        users = (k for k in PIN_KEYWORDS if pin in as_pins(wired.keywords[k]))
+                        key = next(users, "sensor")
                         raise ValueError(
                             f"{key} pin {pin} is used twice, also by motor {earlier}; move one"
                         )

@@ -68,6 +68,18 @@ def table(units: "Units") -> "tuple[tuple[str, Setting], ...]":
             top / 100, top * 3.5, "The speed that is a fault")),
         ("timeout", Setting("guards", "s", None,
             0.02, 3600, "Stop when no command has come for this long")),
+        ("nominal_volts", Setting("power", "V", None,
+            1, 100, "The supply that duties and gains are for")),
+        ("min_volts", Setting("power", "V", None,
+            0, 100, "The supply that is a fault")),
+        ("max_amps", Setting("power", "A", None,
+            0.01, 1000, "The current that is a fault")),
+        ("rated_amps", Setting("heating", "A", None,
+            0.01, 1000, "The current that it bears for ever")),
+        ("rated_torque", Setting("heating", "of stall torque", None,
+            0.02, 1, "Or that torque")),
+        ("heat_time", Setting("heating", "s", 20,
+            0.1, 3600, "The winding's thermal time constant")),
     )
     # fmt: on
 

@@ -100,6 +100,8 @@ def load(axis: "Axis", change: "Callable[[Values], None]") -> None:
         ):
             print(f"{who} uses the {name} that it was given, not the saved one")
             del saved[name]
+    # Gains saved with no voltage were not tuned at today's.
+    saved.setdefault("nominal_volts", axis.settings.values["nominal_volts"])
     try:
         change(saved)
     except (ValueError, TypeError) as error:

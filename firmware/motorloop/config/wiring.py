@@ -6,11 +6,13 @@ from motorloop.control.compat import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from motorloop.config.sensors import Sensors
     from motorloop.control.compat import Values
     from motorloop.hardware.protocols import Chip
 
 _MAX_MOTORS = const(4)
 PIN_KEYWORDS = ("pwm", "direction", "enable", "encoder")
+SENSOR_PIN_KEYWORDS = ("supply_pin", "current_pin", "fault_pin", "mux_pins")
 
 
 class Wiring:
@@ -27,8 +29,17 @@ class Wiring:
         self.pwm_pins, self.encoder_pins = found["pwm"], found["encoder"]
         self.inputs = self.pwm_pins + found["direction"]  # of the bridge
         self.pins = self.inputs + self.encoder_pins  # its own
-        self.enables = found["enable"]  # which motors may share
+        self.enables = found["enable"]
+        self.shared = self.enables  # which other motors may use too
         _check_pins(found)
+        self.sensors: Sensors | None = None
+        for name in SENSOR_PIN_KEYWORDS + ("supply_scale", "current_scale", "current_zero"):
+            if given.get(name) is not None:
+                from motorloop.config import sensors
+
+                self.sensors = sensors.Sensors(chip, keywords, self.pins + self.enables)
+                self.shared += self.sensors.pins
+                break
 
         if found["direction"] and given["decay"] is not None:
             raise ValueError("decay is fixed by a driver with direction pins; leave it out")
@@ -52,8 +63,8 @@ class Wiring:
         """The pins that two motors both want, and cannot share."""
         return [
             pin
-            for pin in self.pins + self.enables
-            if pin in other.pins or (pin in other.enables and pin in self.pins)
+            for pin in self.pins + self.shared
+            if pin in other.pins or (pin in other.shared and pin in self.pins)
         ]
 
 

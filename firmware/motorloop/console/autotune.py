@@ -78,6 +78,9 @@ def _tune(axis: "Axis", shaft: Shaft, calm: float) -> None:
     print(f"phase margin {margin_deg:.0f} degrees")
     if not 0.85 < top_rpm / axis.units.max_rpm < 1.15:
         print(f"The top speed is about {top_rpm:.0f} rpm: consider that for max_rpm.")
+    volts = axis.settings.values["nominal_volts"]
+    if volts:
+        print(f"supply     the gains are for nominal_volts={volts:.4g}")
     print("The gains are in use. motor.save() keeps them.")
 
 
@@ -91,14 +94,18 @@ def run(axis: "Axis", calm: float) -> None:
     axis.change({"max_duty": min(usual_duty, axis.settings.values["max_torque"] or 1)})
     shaft = Shaft(axis)
     keep_holding = False
+    kept_volts, sensing = axis.settings.values["nominal_volts"], axis.pipeline.sensing
     try:
+        if sensing:  # measure with the correction that the gains will have
+            axis.change({"nominal_volts": sensing.nominal(axis.settings.values)})
         _tune(axis, shaft, calm)
+        kept_volts = axis.settings.values["nominal_volts"]
         keep_holding = shaft.needs_holding
     except (MotorError, ValueError) as error:
         keep_holding = shaft.needs_holding and axis.signals[MODE] == POSITION
         raise MotorError(f"not tuned, and the old gains stay: {error}")
     finally:
-        axis.change({"max_duty": usual_duty})
+        axis.change({"max_duty": usual_duty, "nominal_volts": kept_volts})
         if keep_holding:
             print("The brake alone let the shaft turn, so it is held. motor.stop() lets go.")
         else:

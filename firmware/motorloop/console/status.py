@@ -40,6 +40,20 @@ def gains(axis: "Axis") -> None:
     print(", ".join(_keyword(axis, name) for name in ("kp", "ki", "kd", "kf", "position_kp")))
 
 
+def _load(axis: "Axis") -> str:
+    """The torque, and those of the other readings that there are."""
+    text, sensing = f"torque {rounded(axis.torque(), 2):.2f}", axis.pipeline.sensing
+    if sensing:
+        for form, value in (
+            (", supply {:.2f} V", sensing.volts()),
+            (", current {:.2f} A", sensing.amps()),
+            (", heat {:.2f}", sensing.heat.share()),
+        ):
+            if value is not None:
+                text += form.format(value)
+    return text
+
+
 def show(axis: "Axis") -> None:
     signals, units = axis.signals[:], axis.units
     overruns, busy_us, period_us = axis.board.ticker.timing()
@@ -51,6 +65,7 @@ def show(axis: "Axis") -> None:
     print(f"speed     {rounded(signals[MEASURED] / units.per_rpm):.1f} rpm{aim}")
     print(f"position  {rounded(axis.degrees()):.1f} degrees, {axis.counts() - units.origin} counts")
     print(f"duty      {rounded(signals[APPLIED] / FULL_DUTY, 3):.3f}")
+    print(f"load      {_load(axis)}")
     for topic, keywords in _topics(axis):
         fixed = f"max_rpm={units.max_rpm:.4g}, " if topic == "limits" else ""
         print(f"{topic:9} {fixed}{keywords}")

@@ -6,6 +6,8 @@ from typing import Protocol
 from motorloop.config.wiring import Wiring
 from motorloop.control.compat import Block, object
 
+Reader = tuple[object, object]  # a viper function that gives a pin's millivolts, and its argument
+
 class Rules(Protocol):
     LAST_PINS: dict[str, int]  # by the chip's NAME
     USUAL_RATE: int
@@ -13,6 +15,7 @@ class Rules(Protocol):
     def trouble(self, chip: str, pin: int, output: bool, /) -> str | None:
         """Why the pin cannot be used."""
 
+    def analog_pins(self, chip: str, /) -> list[int]: ...
     def why_missing(self, chip: str, pin: int, /) -> str:
         """What to add to the news that the running build lacks the pin."""
 
@@ -71,6 +74,11 @@ class Chip(Protocol):
     def release_pwm(self, pwm: object, /) -> None: ...
     def quick_bridge(self, pins: list[int], /) -> tuple[object, Block] | None:
         """A kernel and its block that drive two pins in slow decay, if registers can do so."""
+
+    def analog_reader(
+        self, pin: int, mux: tuple[int, ...], address: int | None, pull_up: bool, /
+    ) -> Reader:
+        """With an address, the pin is behind a multiplexer, which a read leaves as it was."""
 
     def Encoder(self, pins: tuple[int, ...], inverted: bool, /) -> _Encoder: ...
     def Watchdog(self) -> _Watchdog: ...

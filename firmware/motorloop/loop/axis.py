@@ -57,7 +57,7 @@ class Axis:
         self.wiring = wiring
         self.units = units
         self.settings = settings
-        self.pipeline = Pipeline(board.ticker.clock, units, settings.values)
+        self.pipeline = Pipeline(board.ticker.clock, units, settings.values, wiring.sensors)
         self.signals = self.pipeline.signals
         self.handle = handle(self.signals)
         self.alone = [self]
@@ -67,6 +67,9 @@ class Axis:
         for old in board.axes:
             if wiring.clashes(old.wiring):
                 old.close()
+        if self.pipeline.sensing:
+            self.pipeline.sensing.connect(board.ticker)
+            self.configure()  # now that the supply is known
         encoder = self.chip.Encoder(wiring.encoder_pins, wiring.invert_encoder)
         try:
             self.pipeline.connect(encoder, Bridge(self.chip, wiring))
@@ -94,6 +97,8 @@ class Axis:
     def change(self, changes: "Values") -> None:
         """Change all these settings, or none."""
         values = self.settings.values.copy()
+        if self.pipeline.sensing:
+            changes = self.pipeline.sensing.with_nominal(changes, values)
         checked = self.settings.checked(changes)
         changes = {name: checked[name] for name in checked if checked[name] != values[name]}
         values.update(changes)

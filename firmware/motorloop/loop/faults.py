@@ -13,6 +13,10 @@ WATCHDOG_FAULT = const(8)
 LIMIT_FAULT = const(9)
 UNFINISHED_FAULT = const(10)
 GROUP_FAULT = const(11)
+SUPPLY_FAULT = const(12)
+CURRENT_FAULT = const(13)
+HEAT_FAULT = const(14)
+DRIVER_FAULT = const(15)
 
 # The name of each, and its cause and cure.
 FAULTS = {
@@ -62,4 +66,23 @@ FAULTS = {
         "raise tolerance",
     ),
     GROUP_FAULT: ("group", "another motor in its Group had a fault. See that motor's status()"),
+    SUPPLY_FAULT: (
+        "supply",
+        "the motor's supply is too low. Switch the battery on, or charge it; check motor.volts "
+        "against min_volts, and supply_pin",
+    ),
+    CURRENT_FAULT: (
+        "current",
+        "the current passed max_amps. Check for a blocked shaft or a short; max_torque keeps "
+        "starts and reversals below it",
+    ),
+    HEAT_FAULT: (
+        "heat",
+        "the motor worked above its rating for too long. Let motor.heat fall well below 1, and "
+        "lighten the load or the push",
+    ),
+    DRIVER_FAULT: (
+        "driver",
+        "the driver pulled its fault line low. Check for a short, a hot driver, and its supply",
+    ),
 }

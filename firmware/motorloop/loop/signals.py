@@ -60,7 +60,7 @@ APPLIED = const(22)  # duty
 RECORDING = const(23)  # 1 while it is; -1 until the next command
 START_DUTY = const(24)  # 0, unless the motor sticks
 LIMITING = const(25)  # 1 while the limiter has work to do
-SENSING = const(26)  # 1 if there are sensors to read, or heat to reckon
+SENSING = const(26)  # ticks until the sensors' and the heat's next turn, or 0 for never
 DONE = const(27)  # the shaft is at the goal, or a push presses
 THEN = const(28)  # the mode once it is
 # In POSITION mode.

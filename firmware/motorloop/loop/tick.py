@@ -9,10 +9,12 @@ from motorloop.loop import estimator, guards, reference, regulator
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from motorloop.config.sensors import Sensors
     from motorloop.control.compat import Block, Edit, Values, object
     from motorloop.hardware.protocols import Bridge, Encoder
     from motorloop.loop.press import Press
     from motorloop.loop.recorder import Recorder
+    from motorloop.loop.sensing import Sensing
     from motorloop.loop.stage import Stage
     from motorloop.loop.units import Units
 
@@ -46,9 +48,11 @@ _APPLIED = const(22)
 _RECORDING = const(23)
 _START_DUTY = const(24)
 _LIMITING = const(25)
+_SENSING = const(26)
 _DONE = const(27)
 _THEN = const(28)
 _INTEGRAL_ORDER = const(38)
+_SUPPLY = const(42)
 _SIGNAL_WORDS = const(59)
 _TIMED_OUT = const(1)
 _GROUP_FAULT = const(11)
@@ -60,6 +64,7 @@ _STIFF_DUTY = 0.15
 # Past either of these, `settle` pushes on for too long even where little sticks.
 _LONG_DELAY_S = 0.008
 _LONG_TAU_S = 0.17
+_SENSED = ("min_volts", "max_amps", "rated_amps", "rated_torque")  # these call for `sensing`
 
 
 @micropython.viper
@@ -80,6 +85,11 @@ def tick(parts: object) -> object:
         counts &= 0xFFFFFF
     signals[_COUNTS_LOW] = counts
     estimate(estimator)
+    if signals[_SENSING]:
+        signals[_SENSING] = signals[_SENSING] - 1
+        if not signals[_SENSING]:
+            sense, sensors = pipeline.senses
+            sense(sensors)
 
     # Viper tests for zero much sooner than it compares.
     if signals[_MODE] >> 1:  # driven
@@ -138,10 +148,17 @@ class Pipeline:
     """A motor's stages. `starts` run when the mode changes, and `aims` for each new move."""
 
     recorder: "Recorder | None"
-    fitted_by = ("start_duty", "friction", "max_duty", "tau", "delay", "max_torque")  # see `fit`
+    # The settings that `fit` reads.
+    fitted_by = (
+        "start_duty", "friction", "max_duty", "tau", "delay", "max_torque", "nominal_volts",
+    ) + _SENSED  # fmt: skip
 
-    def __init__(self, clock: "Block", units: "Units", settings: "Values") -> None:
+    def __init__(
+        self, clock: "Block", units: "Units", settings: "Values", sensors: "Sensors | None"
+    ) -> None:
         self.units = units
+        self._sensors = sensors
+        self.sensing: Sensing | None = None
         self.signals = signals = block(_SIGNAL_WORDS)
         signals[_CLOCK] = address(clock)
         self.estimator = estimator.Estimator(signals, units)
@@ -162,6 +179,7 @@ class Pipeline:
         self.breakaway: object = None
         self.limiter: object = None
         self.press: object = None
+        self.senses: object = None
 
     def connect(self, encoder: "Encoder", bridge: "Bridge") -> None:
         self.encoder = encoder
@@ -206,10 +224,24 @@ class Pipeline:
             self.starts += ((breakaway.start, handle),)
             self.breakaway = breakaway.free, handle
         words = {_START_DUTY: duty * _FULL_DUTY}
-        if settings["max_torque"]:
+        if self.sensing or self._sensors or any(settings[name] for name in _SENSED):
+            words[_SENSING] = 1
+            words[_SUPPLY] = self._add_sensing(settings).supply_share(settings)
+        if settings["max_torque"] or words.get(_SUPPLY):
             self.add_limiter(settings)
             words[_LIMITING] = 1
         return [(self.signals, words)]
+
+    def _add_sensing(self, settings: "Values") -> "Sensing":
+        if not self.sensing:
+            from motorloop.loop import sensing
+
+            stage = sensing.Sensing(self.signals, self.units, self._sensors)
+            self._adopt(stage, settings)
+            self._adopt(stage.heat, settings)
+            self.senses = sensing.sense, stage.parts
+            self.sensing = stage
+        return self.sensing
 
     def add_limiter(self, settings: "Values") -> None:
         if not self.limiter:

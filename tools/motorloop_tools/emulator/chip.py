@@ -102,9 +102,11 @@ class Chip:
         for pin, level in zip(pins, levels, strict=True):
             self.set_input(pin, level, after_s)
 
-    def set_adc(self, channel: int, volts: float) -> None:
+    def set_adc(self, channel: int, volts: float, when: dict[int, int] | None = None) -> None:
+        """`when` gives the levels of a multiplexer's pins that select this voltage."""
+        key = " ".join([str(channel), *(f"{pin}={high}" for pin, high in (when or {}).items())])
         reading = min(4095, max(0, round(volts / _ADC_FULL_SCALE_V * 4096)))
-        self._request.setdefault("adc", {})[channel] = reading
+        self._request.setdefault("adc", {})[key] = reading
 
     def word(self, address: int) -> int:
         """Read a register or memory, as a debugger would."""
@@ -123,6 +125,7 @@ class Chip:
         def step() -> None:
             nonlocal shown
             plant.advance(_PLANT_STEP_S, *hookup.drive(self.level))
+            self._show_sensors(hookup)
             moved = plant.counts - shown
             for edge in range(abs(moved)):
                 shown += 1 if moved > 0 else -1
@@ -130,8 +133,16 @@ class Chip:
                 self.set_encoder(hookup.encoder, hookup.encoder_levels(shown), after_s)
 
         self.set_encoder(hookup.encoder, hookup.encoder_levels(shown))
+        self._show_sensors(hookup)
         self.every(_PLANT_STEP_S, step)
         return hookup
+
+    def _show_sensors(self, hookup: Hookup) -> None:
+        for pin, selecting, volts in hookup.sensors.outputs(hookup.plant):
+            if (pin,) == hookup.sensors.fault:
+                self.set_input(pin, int(volts > 0))
+            else:
+                self.set_adc(pin - (40 if pin >= 40 else 26), volts, selecting)
 
     def disconnect(self) -> None:
         """Remove every motor and repeated action."""

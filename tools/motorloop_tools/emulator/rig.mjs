@@ -2,7 +2,7 @@
 //
 // Request, every key optional           Reply
 //   edges  [[ns, pin, level], ...]        levels   {pin: share of time high, or null if floating}
-//   adc    {channel: 12-bit value}                 for the pins that have changed
+//   adc    {"channel pin=level ...": 12-bit value} those changed; levels are a multiplexer's
 //   usb    bytes to send, as Latin-1      usb      bytes received
 //   uart   {number: bytes to send}        uart     {number: bytes received}
 //   until  run to this time, in ns        offline  true while USB is not connected
@@ -37,6 +37,21 @@ let uartOut = {};
 const uartIn = {};
 const inputs = new Map();
 const adc = new Map();
+
+function wireAdc(chip) {
+  const converter = chip.mcu.adc;
+  const convert = converter.onADCRead;
+  converter.onADCRead = (channel) => {
+    converter.cs &= ~4; // START_ONCE clears itself, but not in the libraries
+    converter.channelValues[channel] = 0;
+    for (const [key, value] of adc) {
+      const [wired, ...levels] = key.split(" ");
+      const holds = (text) => chip.level(+text.split("=")[0]) === +text.split("=")[1];
+      if (+wired === channel && levels.every(holds)) converter.channelValues[channel] = value;
+    }
+    convert(channel);
+  };
+}
 const levels = [];
 let edges = [];
 
@@ -46,7 +61,7 @@ function boot(flash) {
   chip = create(library, flash, rom, chip);
   bootedAtNs = nowNs;
   for (const [pin, level] of inputs) chip.mcu.gpio[pin].setInputValue(level);
-  for (const [channel, value] of adc) chip.mcu.adc.channelValues[channel] = value;
+  wireAdc(chip);
   for (const pio of chip.mcu.pio) {
     const write = pio.writeUint32.bind(pio);
     pio.writeUint32 = (offset, value) => {
@@ -125,10 +140,7 @@ function run(untilNs) {
 function answer(request) {
   const reply = {};
   if (request.edges) edges = edges.concat(request.edges).sort((a, b) => a[0] - b[0]);
-  for (const channel in request.adc) {
-    adc.set(channel, request.adc[channel]);
-    chip.mcu.adc.channelValues[channel] = request.adc[channel];
-  }
+  for (const key in request.adc) adc.set(key, request.adc[key]);
   usbIn += request.usb ?? "";
   sendUsb();
   for (const number in request.uart) uartIn[number] = (uartIn[number] ?? "") + request.uart[number];

@@ -7,6 +7,7 @@ from motorloop.config.pins import as_pins
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim.pin_names import NamedPin
 from motorloop_tools.sim.plant import Plant
+from motorloop_tools.sim.sensors import Sensors
 from motorloop_tools.sim.wiring import Hookup
 
 SETTINGS_FILE = Path("motorloop-sim.json")  # the simulated board's flash is the current folder
@@ -16,9 +17,16 @@ def _numbers(value: Any) -> tuple[int, ...]:
     return tuple(pin.number if isinstance(pin, NamedPin) else pin for pin in as_pins(value))
 
 
+def _usual_volts(keywords: dict[str, Any]) -> float:
+    """A supply that suits the divider, and is above `min_volts`."""
+    scale = keywords.get("supply_scale") or 4
+    return float(max(min(6, 3 * scale), 1.25 * (keywords.get("min_volts") or 0)))
+
+
 def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
     """A motor that is what these keywords of `Motor` say it is, and wired as they say."""
     traits.setdefault("top_rpm", keywords["max_rpm"])
+    traits.setdefault("rated_volts", keywords.get("nominal_volts") or _usual_volts(keywords))
     plant = Plant(
         counts_per_rev=keywords["counts_per_rev"],
         leads_swapped=keywords.get("invert_motor", False),
@@ -32,6 +40,15 @@ def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
         enable=_numbers(keywords.get("enable")),
         encoder=(a, b),
         channels_swapped=keywords.get("invert_encoder", False),
+        sensors=Sensors(
+            supply=_numbers(keywords.get("supply_pin")),
+            supply_scale=keywords.get("supply_scale") or 1,
+            current=_numbers(keywords.get("current_pin")),
+            current_scale=keywords.get("current_scale") or 1,
+            current_zero=keywords.get("current_zero") or 0,
+            fault=_numbers(keywords.get("fault_pin")),
+            mux=_numbers(keywords.get("mux_pins")),
+        ),
     )
 
 

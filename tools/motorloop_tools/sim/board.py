@@ -5,10 +5,12 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
+from typing import Any
 
+from motorloop.hardware import analog
 from motorloop.loop import board as firmware_board
 from motorloop_tools.sim.pin_names import NamedPin, number_of, rules_for
-from motorloop_tools.sim.wiring import Hookup
+from motorloop_tools.sim.wiring import Hookup, sensor_volts
 
 _MAX_STEP_US = 500
 _CLOCK_WRAP_US = 1 << 30
@@ -55,7 +57,7 @@ class _Pins:
 
 
 class _Pin:
-    """A `machine.Pin`, and the `machine.PWM` on it."""
+    """A `machine.Pin`, and the `machine.PWM` or `machine.ADC` on it."""
 
     def __init__(self, board: "Board", number: int) -> None:
         self._board = board
@@ -68,7 +70,12 @@ class _Pin:
             if self._number in hookup.encoder:
                 levels = hookup.encoder_levels(hookup.plant.counts)
                 return levels[hookup.encoder.index(self._number)]
-        return round(self._board.level(self._number))
+        volts = sensor_volts(self._board.hookups, self._number, self._board.level)
+        return round(self._board.level(self._number)) if volts is None else int(volts > 1.6)
+
+    def read_uv(self) -> int:
+        volts = sensor_volts(self._board.hookups, self._number, self._board.level)
+        return round((volts or 0) * 1e6)
 
     def duty_u16(self, duty: int) -> None:
         assert 0 <= duty <= 65535, "a real PWM would wrap"
@@ -197,6 +204,11 @@ class Board:
 
     def quick_bridge(self, _pins: list[int]) -> None:
         """There are no registers."""
+
+    def analog_reader(
+        self, pin: int, mux: tuple[int, ...], address: int | None, _pull_up: bool
+    ) -> tuple[Any, Any]:
+        return analog.reader(self.Pin, self.Pin(pin), mux, address)
 
     def Encoder(self, pins: tuple[int, ...], inverted: bool) -> _Encoder:
         return _Encoder(self.hookups, pins, inverted)

@@ -8,13 +8,15 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from motorloop.config.pins import as_pins
-from motorloop.config.wiring import PIN_KEYWORDS
+from motorloop.config.wiring import PIN_KEYWORDS, SENSOR_PIN_KEYWORDS
 from motorloop.hardware.esp32 import rules as esp32_rules
 from motorloop.hardware.rp2 import rules as rp2_rules
 from motorloop.hardware.rp2.rules import pwm_channel
 
 if TYPE_CHECKING:
     from motorloop.hardware.protocols import Rules
+
+_ROLES = SENSOR_PIN_KEYWORDS + PIN_KEYWORDS  # sensors first, as few pins have an ADC
 
 
 def rules_for(chip: str) -> "Rules":
@@ -45,10 +47,12 @@ _XRP_NAMES = {
     "rp2350": _xrp(
         {"L": (34, 30), "R": (32, 24), "3": (20, 22), "4": (10, 2)},
         SERVO_1=6, SERVO_2=9, SERVO_3=7, SERVO_4=8, BOARD_USER_BUTTON=36,
+        BOARD_VIN_MEASURE=46, BRD_VIN=46, ML_CUR=40, MR_CUR=43, M3_CUR=41, M4_CUR=42,
+        MOTOR_L_CURRENT=40, MOTOR_R_CURRENT=43, MOTOR_3_CURRENT=41, MOTOR_4_CURRENT=42,
     ),
     "rp2040": _xrp(
         {"L": (6, 4), "R": (14, 12), "3": (2, 0), "4": (10, 8)},
-        SERVO_1=16, SERVO_2=17, BOARD_USER_BUTTON=22,
+        SERVO_1=16, SERVO_2=17, BOARD_USER_BUTTON=22, BOARD_VIN_MEASURE=28, BRD_VIN=28,
     ),
 }  # fmt: skip
 
@@ -81,12 +85,14 @@ def _spare(chip: str, role: str, taken: list[tuple[str, Any]]) -> int:
     numbers = [(user, pin) for user, pin in taken if isinstance(pin, int)]
     is_rp2 = chip.startswith("rp2")
     candidates = range(30 if is_rp2 else rules_for(chip).LAST_PINS[chip] + 1)
+    analog = rules_for(chip).analog_pins(chip)
     busy_slices = {pwm_channel(pin) // 2 for user, pin in numbers if user == "pwm"}
     # The others count down, as a PIO block sees 16 to 29 whatever its base.
     for pin in candidates if role == "pwm" else reversed(candidates):
         if not (
             any(pin == other for _, other in numbers)
-            or rules_for(chip).trouble(chip, pin, role != "encoder")
+            or rules_for(chip).trouble(chip, pin, role != "encoder" and not role.endswith("_pin"))
+            or (role.endswith("_pin") and pin not in analog)
             or (is_rp2 and role == "pwm" and pwm_channel(pin) // 2 in busy_slices)
         ):
             return pin
@@ -95,7 +101,7 @@ def _spare(chip: str, role: str, taken: list[tuple[str, Any]]) -> int:
 
 def numbered(chip: str, motors: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The motors' keywords, with a `NamedPin` in place of each name."""
-    given = [(r, pin) for r in PIN_KEYWORDS for motor in motors for pin in as_pins(motor.get(r))]
+    given = [(r, pin) for r in _ROLES for motor in motors for pin in as_pins(motor.get(r))]
     taken = [(role, number_of(chip, pin)) for role, pin in given]
     named: dict[str, NamedPin] = {}
     for role, name in given:
@@ -114,6 +120,6 @@ def numbered(chip: str, motors: list[dict[str, Any]]) -> list[dict[str, Any]]:
         return named[value] if isinstance(value, str) else value
 
     return [
-        {key: replaced(value) if key in PIN_KEYWORDS else value for key, value in motor.items()}
+        {key: replaced(value) if key in _ROLES else value for key, value in motor.items()}
         for motor in motors
     ]

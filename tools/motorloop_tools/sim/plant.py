@@ -31,6 +31,9 @@ class Plant:
     curve: float = 0.0  # up to 1: low duties give more than their share of speed, as in fast decay
     supply: float = 1.0  # as a share of the voltage for `top_rpm`, with no current drawn
     sag: float = 0.0  # the share of that which the stall current takes away
+    rated_volts: float = 6.0  # a `supply` of 1, for the sensors
+    stall_amps: float = 1.0  # a `current` of 1
+    driver_fault: bool = False  # pulls the driver's fault line low
     backlash_deg: float = 0.0  # play between the encoder's shaft and the load
     load_share: float = 0.5  # of the inertia, behind that play; `load` and `arm_load` act there
     edge_error: float = 0.0  # 0.1 makes gaps between edges 10% longer or shorter than the mean
@@ -48,6 +51,9 @@ class Plant:
     _time_s: float = field(default=0.0, repr=False)
     _in_transit: deque[tuple[float, float, float]] = field(default_factory=deque, repr=False)
     _applied: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+
+    def __post_init__(self) -> None:
+        self.supply_now = self.supply
 
     @property
     def degrees(self) -> float:

@@ -1,9 +1,10 @@
 """Connects a simulated motor to a board's pins, through a driver and an encoder cable."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from motorloop_tools.sim.plant import Plant
+from motorloop_tools.sim.sensors import Sensors
 
 _QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))
 
@@ -20,6 +21,7 @@ class Hookup:
     coasts_between_pulses: bool = False  # with two direction pins: an L298N, not a TB6612
     channels_swapped: bool = False
     dead_channels: tuple[int, ...] = ()  # 0 for A and 1 for B; a loose input reads high
+    sensors: Sensors = field(default_factory=Sensors)
 
     def drive(self, level: Callable[[int], float]) -> tuple[float, float]:
         """The mean voltage, and the share of time connected, from each pin's share of time high."""
@@ -51,3 +53,12 @@ class Hookup:
     def bridge_pins(self) -> tuple[int, ...]:
         """The pins that are low when the bridge is off. A lone direction pin is not among them."""
         return self.pwm + self.direction[: 2 * (len(self.direction) - 1)] + self.enable
+
+
+def sensor_volts(hookups: list[Hookup], pin: int, level: Callable[[int], float]) -> float | None:
+    """What a sensor puts on a pin, if one does. Of a sensor that is shared, the first motor's."""
+    for hookup in hookups:
+        for at, selecting, volts in hookup.sensors.outputs(hookup.plant):
+            if at == pin and all(level(line) == high for line, high in selecting.items()):
+                return volts
+    return None

@@ -3,13 +3,18 @@
 import sys
 from time import sleep_ms, sleep_us, ticks_us
 
-from machine import PWM, Pin
+from machine import ADC, PWM, Pin
 
+from motorloop.control.compat import const
 from motorloop.hardware.esp32 import rules
 from motorloop.hardware.esp32.encoder import Encoder
 from motorloop.hardware.esp32.timers import Timers
 from motorloop.hardware.esp32.watchdog import Watchdog
 from motorloop.hardware.reset_hook import ResetHook
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.hardware.protocols import Reader
 
 __all__ = ("PWM", "Encoder", "Pin", "ResetHook", "Watchdog",
            "rules", "sleep_ms", "sleep_us", "ticks_us")  # fmt: skip
@@ -32,3 +37,12 @@ def release_pwm(pwm: PWM) -> None:
 
 def quick_bridge(_pins: "list[int]") -> None:
     """LEDC is written through its driver only."""
+
+
+def analog_reader(
+    pin: int, mux: "tuple[int, ...]", address: "int | None", _pull_up: bool
+) -> "Reader":
+    """A scheduled tick never lands inside the program's read. An ADC pin has no pull-up."""
+    from motorloop.hardware import analog
+
+    return analog.reader(Pin, ADC(Pin(pin), atten=ADC.ATTN_11DB), mux, address)

@@ -21,6 +21,11 @@ def trouble(chip: str, pin: int, output: bool) -> "str | None":
     return "is input only" if classic and output and pin >= 34 else None
 
 
+def analog_pins(chip: str) -> "list[int]":
+    """ADC1's only: a read of ADC2 can fail while wifi is on."""
+    return list(range(32, 40) if chip == "esp32" else range(1, 11))
+
+
 def why_missing(chip: str, pin: int) -> str:
     for_psram = (16, 17) if chip == "esp32" else range(33, 38)
     return ", which keeps it for PSRAM" if pin in for_psram else ""

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from motorloop.control.compat import Block
+    from motorloop.hardware.protocols import Reader
 
 # fmt: off
 __all__ = ("PWM", "Encoder", "Pin", "ResetHook", "Watchdog", "disable_irq", "enable_irq", "rules",
@@ -44,3 +45,11 @@ def quick_bridge(pins: "list[int]") -> "tuple[object, Block] | None":
     from motorloop.hardware.rp2 import bridge
 
     return bridge.drive, bridge.create(_PWM_PAGE, pins[0])
+
+
+def analog_reader(
+    pin: int, mux: "tuple[int, ...]", address: "int | None", pull_up: bool
+) -> "Reader":
+    from motorloop.hardware.rp2 import analog
+
+    return analog.reader(NAME == "rp2350", pin, mux, address, pull_up)

@@ -22,6 +22,10 @@ def trouble(_chip: str, pin: int, _output: bool) -> "str | None":
     return None
 
 
+def analog_pins(chip: str) -> "list[int]":
+    return list(range(26, 30)) + list(range(40, LAST_PINS[chip] + 1))
+
+
 def why_missing(chip: str, _pin: int) -> str:
     return ": pins from 30 need an RP2350B, and a build for it" if chip == "rp2350" else ""
 
