@@ -53,9 +53,16 @@ def test_tuned_gains_give_the_same_step_after_a_restart_on_a_flat_battery(sensed
 
     full = step(1, 60)
     for supply in (0.7, 1.8):
-        assert max(abs(step(supply, 60) - full)) < 0.01 * 60
+        # The encoder's phase alone makes two steps differ by over 1%.
+        assert max(abs(step(supply, 60) - full)) < 0.02 * 60
     # This one starts with a little more than the flat battery can give.
     assert max(abs(step(0.7, 80) - step(1, 80))) < 0.05 * 80
+    rig.motor.nominal_volts = None
+    rig.motor.stop()
+    rig.plant.supply = 0.7
+    rig.run(1.5)
+    rig.motor.speed(60)
+    assert max(abs(rig.speeds(0.4) - full)) > 0.1 * 60
 
 
 def test_the_first_gains_set_by_hand_fix_the_nominal_voltage(sensed):

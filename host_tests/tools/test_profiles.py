@@ -6,6 +6,7 @@ from motorloop import Group, Motor
 from motorloop_tools import build, profiles
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.plant import Plant
+from motorloop_tools.sim.sensors import Sensors
 from motorloop_tools.sim.wiring import Hookup
 
 BOARDS = {"pico": 1, "pico2": 1, "esp32": 1, "esp32s3": 1, "motor2040": 4, "maker-pi-rp2040": 2}
@@ -115,7 +116,9 @@ def test_positive_is_forwards_on_both_of_an_xrps_wheels(name, left, right):
         for swapped in (False, name == "xrp-beta")
     ]
     profile = profiles.load(name)
-    with Board(Hookup(plants[0], **left), Hookup(plants[1], **right), chip=profile.chip):
+    battery = Sensors(supply=(46 if name == "xrp" else 28,), supply_scale=133 / 33)
+    wheels = Hookup(plants[0], **left, sensors=battery), Hookup(plants[1], **right)
+    with Board(*wheels, chip=profile.chip):
         Group(*(Motor(**keywords) for keywords in profile.motors)).move_by(360, 360)
     assert [plant.degrees for plant in plants] == pytest.approx([360, 360], abs=2)
 
