@@ -1,4 +1,5 @@
 from motorloop.control.spline import spline_error as spline_error
+from motorloop.drive_base import DriveBase as DriveBase
 from motorloop.errors import MotorError as MotorError
 from motorloop.group import Group as Group
 from motorloop.motor import Motor as Motor

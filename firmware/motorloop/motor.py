@@ -316,6 +316,12 @@ class Motor:
 
             raise AttributeError(manual.cannot_assign(Motor, self._axis, name, value))
 
+    def __enter__(self) -> "Motor":
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.stop()
+
     def __repr__(self) -> str:
         from motorloop.console import status
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from motorloop.control.compat import Values
     from motorloop.loop.axis import Axis
 
-MODES = ("off", "brake", "duty", "speed", "position")
+MODES = ("off", "brake", "duty", "speed", "position", "speed, in step")
 
 
 def describe(keywords: "Values") -> str:

@@ -26,6 +26,7 @@ class Board:
     def __init__(self, chip: "Chip") -> None:
         self.chip = chip
         self.axes: list[Axis] = []
+        self._followers: list[tuple[str, list[Axis], object]] = []
         self.ticker = Ticker(chip, tick.tick)
         self.supervisor = Supervisor(self.ticker)
         self._reset_hook = chip.ResetHook(self._before_reset)
@@ -37,8 +38,19 @@ class Board:
 
     def remove(self, axis: "Axis") -> None:
         self._serve([other for other in self.axes if other is not axis])
+        self._keep([entry for entry in self._followers if axis not in entry[1]])
         if not self.axes:
             self.ticker.stop()
+
+    def follow(self, kind: str, axes: "list[Axis]", follower: object) -> None:
+        """Run the follower's `kernels` after each tick, in place of its like on these axes."""
+        if (kind, axes, follower) not in self._followers:
+            kept = [e for e in self._followers if e[0] != kind or set(e[1]) != set(axes)]
+            self._keep(kept + [(kind, axes, follower)])
+
+    def _keep(self, followers: "list[tuple[str, list[Axis], object]]") -> None:
+        self.ticker.follow_with(sum([follower.kernels for _, _, follower in followers], ()))
+        self._followers = followers  # only now may the blocks of the others be collected
 
     def _serve(self, axes: "list[Axis]") -> None:
         self.ticker.serve([axis.pipeline for axis in axes])

@@ -12,6 +12,7 @@ _BRAKE = const(1)
 _DUTY = const(2)
 _SPEED = const(3)
 _POSITION = const(4)
+_RUN = const(5)
 _PRESSING = const(1)
 _BRAKING = const(2)
 _MODE = const(8)
@@ -21,22 +22,27 @@ _QUIET_TICKS = const(11)
 _ASKED_DUTY = const(12)
 _ASKED_SPEED = const(13)
 _CRAWLING = const(14)
+_RAMP = const(15)
+_SMOOTH = const(16)
 _RECORDING = const(23)
 _LIMITING = const(25)
 _DONE = const(27)
 _THEN = const(28)
-_AIMED = const(39)
-_CLOSED = const(40)
-_PRESS_TORQUE = const(43)
-_PRESS_SPEED = const(44)
-_ORDER_MODE = const(48)
-_ORDER_MANNER = const(49)
-_ORDER_VALUE = const(50)
-_ORDER_THEN = const(54)
-_ORDER_EASE_TICKS = const(55)
-_ORDER_REPEATS = const(56)
-_ORDER_PRESS_TORQUE = const(57)
-_ORDER_PRESS_SPEED = const(58)
+_LEAD = const(30)
+_OUT_OF_STEP = const(35)
+_LEAN = const(40)
+_AIMED = const(42)
+_CLOSED = const(43)
+_PRESS_TORQUE = const(46)
+_PRESS_SPEED = const(47)
+_ORDER_MODE = const(51)
+_ORDER_MANNER = const(52)
+_ORDER_VALUE = const(53)
+_ORDER_THEN = const(57)
+_ORDER_EASE_TICKS = const(58)
+_ORDER_REPEATS = const(59)
+_ORDER_PRESS_TORQUE = const(60)
+_ORDER_PRESS_SPEED = const(61)
 _TIMED_OUT = const(1)
 
 
@@ -61,13 +67,21 @@ def obey(axes: object) -> bool:
             signals[_CRAWLING] = 0
             signals[_AIMED] = 0 if signals[_ORDER_EASE_TICKS] else 1
             signals[_THEN] = signals[_ORDER_THEN]
+            signals[_OUT_OF_STEP] = 0
             if signals[_MODE] != _POSITION or not signals[_ORDER_REPEATS]:
                 for aim, state in axis.pipeline.aims:
                     aim(state)
         else:
             signals[_AIMED] = 0
             signals[_DONE] = 0
-            if mode == _SPEED:
+            if mode == _RUN:
+                signals[_ASKED_SPEED] = value
+                signals[_CRAWLING] = 0
+                if signals[_MODE] != _RUN:
+                    signals[_RAMP] = (signals[_SMOOTH] >> 12) << 6
+                    signals[_LEAD] = 0
+                    signals[_LEAN] = 0
+            elif mode == _SPEED:
                 signals[_ASKED_SPEED] = value
                 signals[_CRAWLING] = 1 if value < _CRAWL_SPEED and value + _CRAWL_SPEED > 0 else 0
             else:

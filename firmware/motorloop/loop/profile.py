@@ -14,22 +14,26 @@ if TYPE_CHECKING:
 # Copied from signals.py and stage.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
 _FAR_COUNTS = const(1 << 28)
+_IN_STEP = const(16)
 _TICKS = const(2)
 _MOVED = const(4)
 _COUNTS_LOW = const(5)
 _COUNTS_HIGH = const(6)
 _MEASURED = const(7)
+_MANNER = const(9)
 _RAMP = const(15)
 _SMOOTH = const(16)
 _TO_GO = const(29)
 _LEAD = const(30)
 _ARRIVED = const(32)
-_LAG_TICKS = const(35)
-_ORDER_VALUE = const(50)
-_ORDER_ACCELERATION = const(51)
-_ORDER_GOAL_LOW = const(52)
-_ORDER_GOAL_HIGH = const(53)
-_ORDER_EASE_TICKS = const(55)
+_OWN_PACE = const(36)
+_TEAM_PACE = const(37)
+_LAG_TICKS = const(38)
+_ORDER_VALUE = const(53)
+_ORDER_ACCELERATION = const(54)
+_ORDER_GOAL_LOW = const(55)
+_ORDER_GOAL_HIGH = const(56)
+_ORDER_EASE_TICKS = const(58)
 _SIGNALS = const(0)
 
 _GOAL_HIGH = const(1)
@@ -72,6 +76,11 @@ def plan(state: ptr32) -> object:
     step = state[_MOST_BRAKING] // (signals[_LAG_TICKS] + 1) + 1
     if step > state[_ACCELERATION]:
         step = state[_ACCELERATION]
+    if signals[_MANNER] >= _IN_STEP:  # and then the others may not either
+        most = state[_ACCELERATION]
+        signals[_OWN_PACE] = step // ((most >> 10) + 1) if step - most else 1024
+        step = (most >> 10) * signals[_TEAM_PACE] + (((most & 1023) * signals[_TEAM_PACE]) >> 10)
+        step = step if step else 1
     shift = state[_COARSENESS]
     left = 0 if signals[_ARRIVED] else signals[_TICKS]
     while left:
@@ -128,6 +137,8 @@ def aim(state: ptr32) -> object:
     state[_GOAL_LOW] = signals[_ORDER_GOAL_LOW]
     state[_EASE_TICKS] = signals[_ORDER_EASE_TICKS]
     signals[_ARRIVED] = 0
+    signals[_OWN_PACE] = 1024
+    signals[_TEAM_PACE] = 1024
 
     # Or-ing the sizes of the speeds bounds them all. Braking from there takes fastest^2 / step.
     fastest = state[_MAX_SPEED] >> 6
@@ -145,6 +156,17 @@ def aim(state: ptr32) -> object:
     state[_COARSENESS] = shift
     most = state[_MAX_MOVED] << 1
     state[_MAX_COUNTS] = most << shift if most < _FAR_COUNTS >> shift else _FAR_COUNTS
+
+
+@micropython.viper
+def shift(arguments: object) -> object:
+    """Move the goal and the profile by some counts, as if the shaft had slipped back by those."""
+    where, by = arguments
+    state = ptr32(where)
+    counts = int(by)
+    state[_GOAL_LOW] += counts
+    if counts < state[_MAX_MOVED] >> 2 and counts + (state[_MAX_MOVED] >> 2) > 0:
+        ptr32(state[_SIGNALS])[_LEAD] += counts * state[_PER_COUNT]
 
 
 def braking_torque(settings: "Values") -> float:

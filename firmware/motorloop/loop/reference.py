@@ -28,7 +28,7 @@ _SMOOTH = const(16)
 _TRIM = const(17)
 _SETPOINT = const(18)
 _FED_FORWARD = const(20)
-_LEAN = const(37)
+_LEAN = const(40)
 _SIGNALS = const(0)
 
 _EXPECTED = const(1)  # speed << 12
@@ -37,7 +37,7 @@ _ACCELERATION = const(3)  # RAMP per tick
 _PER_SPEED = const(4)  # duty per speed, Q12
 _FRICTION = const(5)  # duty
 _EXPECTED_ALPHA = const(6)  # Q12; the next word is for CRAWLING
-# These three are for SPEED mode, and the word after each is for POSITION.
+# These three are for SPEED mode, and the word after each is for the modes after it.
 _SMOOTH_ALPHA = const(8)  # Q12
 _PER_GAP = const(10)  # duty per speed that the smoothing has yet to cover, Q12
 _MAX_GAP = const(12)  # keeps that product within 2^29
@@ -55,7 +55,7 @@ def follow(state: ptr32) -> object:
     signals = ptr32(state[_SIGNALS])
     ticks = signals[_TICKS]
     gap = 0
-    moving = signals[_MODE] - _SPEED  # 1 if the profile sets RAMP
+    moving = signals[_MODE] >> 2  # 1 from POSITION on, where another stage sets RAMP
     if state[_WAIT]:
         state[_WAIT] = 0
         ticks = 0

@@ -23,7 +23,7 @@ _FULL_DUTY = const(1 << 15)
 _OFF = const(0)
 _BRAKE = const(1)
 _DUTY = const(2)
-_SPEED = const(3)
+_POSITION = const(4)
 _BRIDGE_OFF = const(1 << 20)
 _BRIDGE_BRAKE = const(2 << 20)
 _CLOCK_TICKS = const(1)
@@ -51,9 +51,9 @@ _LIMITING = const(25)
 _SENSING = const(26)
 _DONE = const(27)
 _THEN = const(28)
-_INTEGRAL_ORDER = const(38)
-_SUPPLY = const(42)
-_SIGNAL_WORDS = const(59)
+_INTEGRAL_ORDER = const(41)
+_SUPPLY = const(45)
+_SIGNAL_WORDS = const(62)
 _TIMED_OUT = const(1)
 _GROUP_FAULT = const(11)
 
@@ -99,7 +99,7 @@ def tick(parts: object) -> object:
             if position:
                 pipeline.fence.check()
         else:
-            if signals[_MODE] - _SPEED:  # POSITION
+            if not signals[_MODE] - _POSITION:
                 learn, inertia, plan, profile, correct, trim, finish, settle = position
                 learn(inertia)
                 plan(profile)

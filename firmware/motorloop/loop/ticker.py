@@ -18,23 +18,25 @@ _CLOCK_TICKED_US = const(0)
 _CLOCK_TICKS = const(1)
 _CLOCK_LATENESS = const(2)
 _CLOCK_DUE_US = const(3)
+_CLOCK_FOLLOW_TICKS = const(4)
 _OVERRUN_FAULT = const(5)
 _TICK_FAULT = const(6)
 
 # After the CLOCK words.
-_OVERRUNS = const(4)
-_WORST_BUSY_US = const(5)
-_WORST_PERIOD_US = const(6)
-_PERIOD_US = const(7)
-_PER_US = const(8)  # Q26 of a period
-_REST_US = const(9)  # the least time from the last tick to the next
-_DEBT_US = const(10)  # grows while more than a quarter of the ticks are lost
-_UNUSUAL = const(11)  # one of the last two is set, or this is the first tick
-_MOTORS = const(12)
-_COUNTER_PAGE = const(13)  # of a microsecond counter that can be read directly, or 0
-_HALF_US = const(14)
-_FULL_US = const(15)  # a tick this long leaves too little for the REPL
-_WORDS = const(16)
+_OVERRUNS = const(5)
+_WORST_BUSY_US = const(6)
+_WORST_PERIOD_US = const(7)
+_PERIOD_US = const(8)
+_PER_US = const(9)  # Q26 of a period
+_REST_US = const(10)  # the least time from the last tick to the next
+_DEBT_US = const(11)  # grows while more than a quarter of the ticks are lost
+_UNUSUAL = const(12)  # one of the last two is set, or this is the first tick
+_MOTORS = const(13)
+_COUNTER_PAGE = const(14)  # of a microsecond counter that can be read directly, or 0
+_HALF_US = const(15)
+_FULL_US = const(16)  # a tick this long leaves too little for the REPL
+_FOLLOW_EVERY = const(17)  # ticks, or 0 if there are no followers
+_WORDS = const(18)
 
 _COUNTER_WORD = const(10)  # TIMERAWL
 _FIRST_TICK = const(-1)
@@ -110,6 +112,14 @@ def _callback(ticker: "Ticker", where: int, tick: "object") -> "tuple[object, ob
             while left:
                 tick(ticker.pipelines[left + 0].parts)
                 left -= 1
+            if state[_FOLLOW_EVERY]:
+                state[_CLOCK_FOLLOW_TICKS] += state[_CLOCK_TICKS]
+                if state[_CLOCK_FOLLOW_TICKS] >= state[_FOLLOW_EVERY]:
+                    left = 1
+                    for kernel, argument in ticker.followers:
+                        kernel(argument)
+                    left = 0
+                    state[_CLOCK_FOLLOW_TICKS] = 0
         finally:
             if left:  # MicroPython prints the exception, once the motors are off
                 ticker.halt_all(_TICK_FAULT)
@@ -141,6 +151,7 @@ class Ticker:
         self.chip = chip
         self.clock = block(_WORDS)
         self.pipelines: list[Pipeline] = []
+        self.followers: tuple[object, ...] = ()
         self._interrupts = chip.disable_irq, chip.enable_irq
         self._run, self._lead_with = _callback(self, address(self.clock), tick)
         self._timer: Timer | None = None
@@ -156,6 +167,11 @@ class Ticker:
         self.pipelines = pipelines
         self._lead_with(first)
         ptr32(self.clock)[_MOTORS] = int(count)
+
+    def follow_with(self, kernels: "tuple[object, ...]") -> None:
+        """After the motors, every 2 ms or so, call each of these kernels with its argument."""
+        self.followers = kernels
+        self.clock[_FOLLOW_EVERY] = max(1, 2000 // self.clock[_PERIOD_US]) if kernels else 0
 
     def start(self, period_us: int) -> None:
         """Start, or start afresh, with new statistics."""

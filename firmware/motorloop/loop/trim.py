@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _TOP_SPEED = const(1 << 17)
 _POSITION = const(4)
 _PRESSING = const(1)
+_IN_STEP = const(16)
 _TICKS = const(2)
 _MEASURED = const(7)
 _MODE = const(8)
@@ -28,9 +29,10 @@ _LEAD = const(30)
 _FOLLOWING_ERROR = const(31)
 _ARRIVED = const(32)
 _DRAGGED = const(33)
-_SOFTNESS = const(36)
-_INTEGRAL_ORDER = const(38)
-_ORDER_VALUE = const(50)
+_OUT_OF_STEP = const(35)
+_SOFTNESS = const(39)
+_INTEGRAL_ORDER = const(41)
+_ORDER_VALUE = const(53)
 _KEEP_INTEGRAL = const(1)
 _RESTORE_INTEGRAL = const(2)
 _SIGNALS = const(0)
@@ -58,6 +60,8 @@ def correct(state: ptr32) -> object:
     sign = (error >> 31) | 1
     gain = state[_GAIN]
     most = (state[_MAX_TRIM] << 16) // gain
+    if signals[_MANNER] >= _IN_STEP:
+        most += most - (most >> 2)  # the pacer holds them all back before that
     if signals[_SOFTNESS]:
         gain = (gain << 8) // signals[_SOFTNESS] + 1
     signals[_DRAGGED] = 0
@@ -86,7 +90,11 @@ def correct(state: ptr32) -> object:
             signals[_INTEGRAL_ORDER] = _RESTORE_INTEGRAL
         state[_HELD_BACK] = 0
     signals[_FOLLOWING_ERROR] = error
-    signals[_TRIM] = (error * gain) >> 16
+    if signals[_OUT_OF_STEP]:
+        error += signals[_OUT_OF_STEP]
+        if (most - error | most + error) >> 31:
+            error = ((error >> 31) | 1) * most
+    signals[_TRIM] = (error * gain) >> 16  # within 2^31, as _MAX_TRIM is at most 2^14
 
 
 @micropython.viper

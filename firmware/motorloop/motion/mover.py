@@ -3,10 +3,12 @@
 from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
-from motorloop.loop.profile import braking_torque
+from motorloop.loop.profile import braking_torque, shift
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from motorloop.loop.axis import Axis
     from motorloop.loop.units import Place
 
@@ -24,17 +26,17 @@ _MODE = const(8)
 _MANNER = const(9)
 _FAULT = const(10)
 _DONE = const(27)
-_LAG_TICKS = const(35)
-_AIMED = const(39)
-_ORDER_MODE = const(48)
-_ORDER_MANNER = const(49)
-_ORDER_VALUE = const(50)
-_ORDER_ACCELERATION = const(51)
-_ORDER_GOAL_LOW = const(52)
-_ORDER_GOAL_HIGH = const(53)
-_ORDER_THEN = const(54)
-_ORDER_EASE_TICKS = const(55)
-_ORDER_REPEATS = const(56)
+_LAG_TICKS = const(38)
+_AIMED = const(42)
+_ORDER_MODE = const(51)
+_ORDER_MANNER = const(52)
+_ORDER_VALUE = const(53)
+_ORDER_ACCELERATION = const(54)
+_ORDER_GOAL_LOW = const(55)
+_ORDER_GOAL_HIGH = const(56)
+_ORDER_THEN = const(57)
+_ORDER_EASE_TICKS = const(58)
+_ORDER_REPEATS = const(59)
 _TIMED_OUT = const(1)
 
 _MODES_AFTER = {"hold": _POSITION, "brake": _BRAKE, "coast": _OFF}
@@ -115,18 +117,32 @@ class Mover:
     def order_speed(self, rpm: float) -> None:
         self.axis.order_speed(rpm)
         if self._fence.counts:
-            self._order_cruise(rpm)
+            self._order_speed_within_limits(rpm)
 
-    def _order_cruise(self, rpm: float) -> None:
-        """A speed within soft limits is a move that ends short of the limit ahead."""
-        axis = self.axis
-        sign = 1 if (rpm or axis.signals[_MEASURED]) > 0 else -1
-        margin = self._tolerance_counts() + 4 + int(axis.units.top_counts_per_s / 2000)
-        goal, here = self._fence.counts[sign > 0] - sign * margin, axis.counts()
-        pace = abs(rpm), self.pace()[1]
-        self._order(goal if (goal - here) * sign > 0 else here, pace)
-        axis.signals[_ORDER_THEN] = _POSITION
-        axis.signals[_ORDER_EASE_TICKS] = round(_LIMIT_EASE_S / axis.units.period_s)
+    def _order_speed_within_limits(self, rpm: float) -> None:
+        sign = 1 if (rpm or self.axis.signals[_MEASURED]) > 0 else -1
+        here = self.axis.counts()
+        self.order_cruise(here + sign * self.room(sign, here), (abs(rpm), self.pace()[1]))
+
+    def room(self, direction: float, here: int) -> int:
+        """The counts that a speed may turn this way, before it stops just short of a limit."""
+        if not self._fence.counts:
+            return 1 << 40
+        sign = 1 if direction > 0 else -1
+        margin = self._tolerance_counts() + 4 + int(self.axis.units.top_counts_per_s / 2000)
+        return max(0, (self._fence.counts[sign > 0] - here) * sign - margin)
+
+    def order_cruise(self, goal_counts: int, pace: "Pace") -> None:
+        """A speed within soft limits is a move that eases to its end."""
+        self._order(goal_counts, pace)
+        self.axis.signals[_ORDER_THEN] = _POSITION
+        self.axis.signals[_ORDER_EASE_TICKS] = round(_LIMIT_EASE_S / self.axis.units.period_s)
+
+    def shift(self, counts: int) -> None:
+        """Move the goal in hand, and the way to it, by counts that were lost to slipping."""
+        (goal, fraction), pace, then = self._last
+        self.axis.board.ticker.between_ticks(shift, (self.axis.pipeline.profile.handle, counts))
+        self._last = (goal + counts, fraction), pace, then
 
     def _order(self, goal_counts: int, pace: "Pace") -> None:
         signals, units = self.axis.signals, self.axis.units
@@ -175,8 +191,10 @@ class Mover:
         return self.done()
 
 
-def start(movers: "list[Mover]", axes: "list[Axis]", wait: bool) -> None:
-    """Start the moves that these have been ordered, on one tick."""
+def start(
+    movers: "list[Mover]", axes: "list[Axis]", wait: bool, meanwhile: "Callable[[], object]" = int
+) -> None:
+    """Start the moves that these have been ordered, on one tick. A wait calls `meanwhile` often."""
     if wait not in (True, False):
         raise ValueError("wait must be True or False; a speed is given as rpm=")
     try:
@@ -189,27 +207,29 @@ def start(movers: "list[Mover]", axes: "list[Axis]", wait: bool) -> None:
         _stop(movers)
         raise
     if wait:
-        _wait(movers)
+        _wait(movers, meanwhile)
 
 
-def _wait(movers: "list[Mover]") -> None:
+def _wait(movers: "list[Mover]", meanwhile: "Callable[[], object]") -> None:
     board = movers[0].axis.board
     try:
         while not all([mover.finished() for mover in movers]):
             board.chip.sleep_ms(2)
+            meanwhile()
     except BaseException:
         _stop(movers)
         raise
     board.rest_if_idle()
 
 
-async def until_done(movers: "list[Mover]") -> None:
+async def until_done(movers: "list[Mover]", meanwhile: "Callable[[], object]" = int) -> None:
     import asyncio
 
     movers = [mover for mover in movers if not mover.done()]
     try:
         while not all([mover.finished() for mover in movers]):
             await asyncio.sleep(0.005)
+            meanwhile()
     except MotorError:
         raise  # a fault has stopped them, or another command has them now
     except BaseException:

@@ -1,0 +1,255 @@
+"""`DriveBase`: a robot on two driven wheels, in millimetres and degrees."""
+
+from math import pi, radians
+
+from motorloop.control.checks import number
+from motorloop.control.compat import const
+from motorloop.loop.odometer import Odometer
+from motorloop.loop.units import scaler
+from motorloop.motion import mover
+from motorloop.motion.team import Team
+from motorloop.motor import Motor
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Awaitable, Callable
+
+    from motorloop.control.compat import Unchecked, Values
+
+# Copied from signals.py by `make generate`.
+_TOP_SPEED = const(1 << 17)
+_ORDER_VALUE = const(53)
+
+_SIZES = ("wheel_mm", "track_mm")
+_PACES = ("mm_per_s", "mm_per_s2", "degrees_per_s", "degrees_per_s2")
+_MOST_ASKED = const(2000)  # times the top speed; two of those still add up to a small integer
+_MOST_MM = 1e6
+_GYRO_SLACK_DEGREES = 0.25  # less is taken for the gyro's noise
+
+
+class DriveBase:
+    """Both motors must count up when the robot goes forwards. Positive turns are anticlockwise."""
+
+    def __init__(
+        self,
+        left: Motor,
+        right: Motor,
+        wheel_mm: float,
+        track_mm: float,
+        *,
+        mm_per_s: "float | None" = None,
+        mm_per_s2: "float | None" = None,
+        degrees_per_s: "float | None" = None,
+        degrees_per_s2: "float | None" = None,
+        heading: "Callable[[], float] | None" = None,
+    ) -> None:
+        if not (isinstance(left, Motor) and isinstance(right, Motor)) or left is right:
+            raise ValueError("a DriveBase takes two different Motors: left, and then right")
+        if left.counts_per_rev != right.counts_per_rev:
+            raise ValueError("a DriveBase needs two motors with the same counts_per_rev")
+        given = wheel_mm, track_mm, mm_per_s, mm_per_s2, degrees_per_s, degrees_per_s2, heading
+        self._values = dict(zip(_SIZES + _PACES + ("heading",), given))
+        for name in self._values:
+            _check(name, self._values[name])
+        self._team = Team([motor._moves() for motor in (left, right)])
+        self._left, self._right = self._team.axes
+        self._odometer = Odometer(self._left.signals, self._right.signals)
+        self._restart(0, 0, 0)
+        self._team.board.follow("odometer", self._team.axes, self._odometer)
+
+    def drive(self, mm_per_s: float, degrees_per_s: float) -> None:
+        """Returns at once. Asked for more than the motors have, it slows and keeps its curve."""
+        forwards, turning = self._forwards(mm_per_s), self._turning(degrees_per_s)
+        self._order_wheels(forwards - turning, forwards + turning)
+        self._team.run()
+        if self._heading:
+            self._follow_gyro()
+
+    def _order_wheels(self, left: int, right: int) -> None:
+        """Both are in the left motor's units."""
+        top = self._top_speed
+        if not (-top <= left <= top and -top <= right <= top):
+            share = top / max(abs(left), abs(right))
+            left, right = round(left * share), round(right * share)
+        self._left.signals[_ORDER_VALUE] = left
+        self._right.signals[_ORDER_VALUE] = (
+            right if self._ratio == 1 else round(right * self._ratio)
+        )
+
+    def straight(self, mm: float, wait: bool = True, **options: "Unchecked") -> None:
+        """Takes `then`, as a Motor's move does, and any of the four speeds and accelerations."""
+        self._move(number("mm", mm, -_MOST_MM, _MOST_MM), 0, wait, options)
+
+    def turn(self, degrees: float, wait: bool = True, **options: "Unchecked") -> None:
+        """Turn on the spot."""
+        self._move(0, number("degrees", degrees, -1e6, 1e6), wait, options)
+
+    def arc(
+        self, radius_mm: float, degrees: float, wait: bool = True, **options: "Unchecked"
+    ) -> None:
+        """Turn by `degrees` along a circle: forwards, or with a negative radius backwards."""
+        angle = radians(abs(number("degrees", degrees, -1e6, 1e6)))
+        self._move(
+            number("radius_mm", radius_mm, -_MOST_MM, _MOST_MM) * angle, degrees, wait, options
+        )
+
+    def stop(self) -> None:
+        self._team.stop()
+
+    def brake(self) -> None:
+        self._team.brake()
+
+    def clear(self) -> None:
+        self._team.clear()
+
+    @property
+    def done(self) -> bool:
+        self._follow_gyro()
+        return self._team.done()
+
+    def until_done(self) -> "Awaitable[None]":
+        return mover.until_done(self._team.movers, self._follow_gyro)
+
+    @property
+    def pose(self) -> "tuple[float, float, float]":
+        """x and y in mm, and the heading in degrees, which counts on past a turn. Assignable."""
+        if self._heading:
+            degrees = self._follow_gyro()
+            return self._odometer.pose()[:2] + (degrees,)
+        return self._odometer.pose()
+
+    def calibrate(
+        self,
+        *,
+        asked_mm: float = 1,
+        measured_mm: float = 1,
+        asked_degrees: float = 1,
+        measured_degrees: float = 1,
+    ) -> None:
+        """Correct the sizes from a straight run, a turn on the spot or both, and print them."""
+        ratios = []
+        for unit, asked, measured in (
+            ("mm", asked_mm, measured_mm),
+            ("degrees", asked_degrees, measured_degrees),
+        ):
+            asked = abs(number("asked_" + unit, asked, -1e6, 1e6)) or 1e-9
+            measured = abs(number("measured_" + unit, measured, -1e6, 1e6))
+            ratios.append(number(f"measured_{unit} / asked_{unit}", measured / asked, 0.5, 2))
+        # A wheel that is larger turns the robot further too, which says nothing about the track.
+        track_ratio = 1 if asked_degrees == measured_degrees == 1 else ratios[0] / ratios[1]
+        self.wheel_mm, self.track_mm = self.wheel_mm * ratios[0], self.track_mm * track_ratio
+        print(f"wheel_mm = {self.wheel_mm:.5g}\ntrack_mm = {self.track_mm:.5g}")
+
+    def _restart(self, x_mm: float, y_mm: float, degrees: float) -> None:
+        """Work out all that follows from the settings, and go on from this pose."""
+        values, left, right = self._values, self._left.units, self._right.units
+        self._heading = values["heading"]
+        if self._heading:
+            self._gyro_offset = degrees - _reading(self._heading)
+        self._wheel_degrees_per_mm = 360 / (pi * values["wheel_mm"])
+        self._mm_per_degree = radians(values["track_mm"] / 2)  # of a wheel's travel, in a turn
+        per_mm_per_s = self._wheel_degrees_per_mm / 6 * left.per_rpm
+        most = _MOST_ASKED * _TOP_SPEED / per_mm_per_s
+        self._forwards = scaler("mm_per_s", most, per_mm_per_s)
+        per_degree_per_s = per_mm_per_s * self._mm_per_degree
+        self._turning = scaler("degrees_per_s", most / self._mm_per_degree, per_degree_per_s)
+        self._top_speed = left.speed(min(left.max_rpm, right.max_rpm))
+        self._ratio = 1 if left.per_rpm == right.per_rpm else right.per_rpm / left.per_rpm
+        mm_per_s2 = values["mm_per_s2"]
+        self._team.limit_acceleration(mm_per_s2 and mm_per_s2 * self._wheel_degrees_per_mm / 6)
+
+        mm_per_count = left.degrees(1) / self._wheel_degrees_per_mm
+        words = self._odometer.restart(mm_per_count, values["track_mm"], x_mm, y_mm, degrees)
+        self._team.board.ticker.commit([(self._odometer.block, words)])
+
+    def _move(self, mm: float, degrees: float, wait: bool, options: "Values") -> None:
+        then = options.pop("then", "hold")
+        for name in options:
+            if name not in _PACES:
+                raise TypeError(f"{name} is not a keyword here; they are then, {', '.join(_PACES)}")
+            _check(name, options[name])
+        self._follow_gyro()
+        turning_mm = degrees * self._mm_per_degree
+        outer_degrees = (abs(mm) + abs(turning_mm)) * self._wheel_degrees_per_mm
+
+        # Each bound that is given makes the move last so long, which gives the outer wheel's pace.
+        paces = []
+        for setting, names in (("move_rpm", _PACES[::2]), ("acceleration", _PACES[1::2])):
+            bounds = [options.get(name) or self._values[name] for name in names]
+            seconds = max(abs(size) / (b or 1e30) for size, b in zip((mm, degrees), bounds))
+            pace = None
+            if (mm and bounds[0]) or (degrees and bounds[1]):
+                rows = [axis.settings.rows[setting] for axis in self._team.axes]
+                pace = max([row.low for row in rows] + [outer_degrees / 6 / seconds])
+                pace = min([row.high for row in rows] + [pace])
+            paces.append(pace)
+
+        movers = self._team.movers
+        travels = mm - turning_mm, mm + turning_mm
+        goals = [m.by(travel * self._wheel_degrees_per_mm) for m, travel in zip(movers, travels)]
+        self._team.order_move(goals, then, *paces)
+        mover.start(movers, self._team.axes, wait, self._follow_gyro)
+
+    def _follow_gyro(self) -> float:
+        """Where the gyro and the wheels disagree, the wheels slipped. Returns the true heading."""
+        if not self._heading:
+            return 0
+        try:
+            degrees = _reading(self._heading) + self._gyro_offset
+        except BaseException:
+            self.stop()
+            raise
+        reckoned = self._odometer.pose()[2]
+        slip = (degrees - reckoned + 180) % 360 - 180
+        per_count = self._left.units.degrees(1) / self._wheel_degrees_per_mm / self._mm_per_degree
+        counts = round(slip / per_count)
+        if counts and abs(slip) > _GYRO_SLACK_DEGREES and not self._odometer.is_steering():
+            self._odometer.steer(counts * per_count)
+            for member, sign in zip(self._team.movers, (1, -1)):
+                member.shift(sign * counts)
+        return reckoned + slip
+
+    def __getattr__(self, name: str) -> "Unchecked":
+        if name[0] != "_" and name in self._values:
+            return self._values[name]
+        raise AttributeError(f"a DriveBase has no {name}")
+
+    def __setattr__(self, name: str, value: "Unchecked") -> None:
+        if name[0] == "_":
+            object.__setattr__(self, name, value)
+        elif name == "pose":
+            if not isinstance(value, (tuple, list)) or len(value) != 3:
+                raise ValueError(f"pose must be (x_mm, y_mm, heading_degrees), not {repr(value)}")
+            self._restart(*[number("each part of pose", v, -_MOST_MM, _MOST_MM) for v in value])
+        elif name in self._values:
+            _check(name, value)
+            pose = self.pose
+            self._values[name] = value
+            self._restart(*pose)
+        else:
+            names = ", ".join(sorted(self._values))
+            raise AttributeError(f"cannot set {name}; a DriveBase has pose, {names}")
+
+    def __enter__(self) -> "DriveBase":
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.stop()
+
+    def __repr__(self) -> str:
+        return f"DriveBase(left, right, wheel_mm={self.wheel_mm}, track_mm={self.track_mm})"
+
+
+def _check(name: str, value: "Unchecked") -> None:
+    if name in _SIZES:
+        number(name, value, 5, 5000)
+    elif value is not None and name in _PACES:
+        number(name + ", unless None,", value, 0.01, 1e7)
+    elif value is not None:
+        if not callable(value):
+            raise ValueError("heading must be a function that returns degrees, or None")
+        _reading(value)
+
+
+def _reading(heading: "Callable[[], float]") -> float:
+    return number("what the heading function returns", heading(), -1e9, 1e9)

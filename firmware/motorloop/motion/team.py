@@ -1,0 +1,144 @@
+"""Motors that are commanded as one, and kept in step: what `Group` and `DriveBase` share."""
+
+from motorloop.control.compat import const
+from motorloop.errors import MotorError
+from motorloop.loop import pacer
+from motorloop.motion import mover
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import Values
+    from motorloop.loop.axis import Axis
+    from motorloop.loop.units import Place
+
+# Copied from signals.py by `make generate`.
+_TOP_SPEED = const(1 << 17)
+_SPEED = const(3)
+_RUN = const(5)
+_MEASURED = const(7)
+_MODE = const(8)
+_RAMP = const(15)
+_CLOSED = const(43)
+_ORDER_MODE = const(51)
+_ORDER_MANNER = const(52)
+_ORDER_VALUE = const(53)
+
+
+class Team:
+    def __init__(self, movers: "list[mover.Mover]") -> None:
+        self.movers = movers
+        self.axes = axes = [member.axis for member in movers]
+        self.board = axes[0].board
+        if any(axis.signals[_CLOSED] for axis in axes):
+            raise MotorError("a Motor that is closed cannot be used; make it again")
+        for axis in axes:
+            partners = axis.pipeline.partners
+            partners += [o.pipeline for o in axes if o is not axis and o.pipeline not in partners]
+        self._pacer = pacer.Pacer(self.board.ticker.clock, [axis.signals for axis in axes])
+        self._paced: list[Values] = []  # the members' settings, as the pacer has them
+        self._rpm_per_s: float | None = None
+
+    def limit_acceleration(self, rpm_per_s: "float | None") -> None:
+        """For `run`. With None, each member's own applies."""
+        self._rpm_per_s = rpm_per_s
+        self._paced = []
+
+    def _keep_in_step(self) -> None:
+        """Mark the orders as this team's, with the pacer running and up to date."""
+        self.board.follow("pacer", self.axes, self._pacer)
+        if not self._is_paced():
+            edits = []
+            for i, member in enumerate(self.movers):
+                most = min(self._rpm_per_s or member.pace()[1], member.most_acceleration())
+                words = self._pacer.configure(
+                    i, member.axis.units, member.axis.settings.values, most
+                )
+                edits.append((self._pacer.block, words))
+            self.board.ticker.commit(edits)
+            self._paced = [axis.settings.values for axis in self.axes]
+        for axis in self.axes:
+            axis.signals[_ORDER_MANNER] = self._pacer.team
+
+    def _is_paced(self) -> bool:
+        i = len(self._paced)
+        while i and self._paced[i - 1] is self.axes[i - 1].settings.values:
+            i -= 1
+        return not i and bool(self._paced)
+
+    def start(self) -> None:
+        """Carry out the members' orders on one tick, each by itself."""
+        self.board.start(self.axes)
+
+    def run(self) -> None:
+        """Hold the speeds in the members' ORDER_VALUE, in proportion."""
+        if not (self._is_paced() and pacer.retarget(self._pacer.handle)):
+            self._start_running()
+
+    def _start_running(self) -> None:
+        rpms = [axis.signals[_ORDER_VALUE] / axis.units.per_rpm for axis in self.axes]
+        if any(rpms) and any(axis.settings.values["limits"] for axis in self.axes):
+            self._order_run_within_limits(rpms)
+        elif any(axis.settings.values["limits"] for axis in self.axes):
+            for member in self.movers:
+                member.order_speed(0)
+        else:
+            for axis in self.axes:
+                axis.signals[_ORDER_MODE] = _RUN
+        self._keep_in_step()
+        self.board.start(self.axes)
+
+    def _order_run_within_limits(self, rpms: "list[float]") -> None:
+        """All stop when the first of them comes to its limit."""
+        rates = [rpm * axis.units.counts_per_rev for rpm, axis in zip(rpms, self.axes)]
+        starts = [axis.counts() for axis in self.axes]
+        rooms = [member.room(*way) for member, way in zip(self.movers, zip(rpms, starts))]
+        minutes = min([1e5] + [room / abs(rate) for room, rate in zip(rooms, rates) if rate])
+        per_s = min(m.pace()[1] / abs(rpm) for m, rpm in zip(self.movers, rpms) if rpm)
+        for member, rpm, rate, start in zip(self.movers, rpms, rates, starts):
+            rpm = min(abs(rpm), member.axis.units.max_rpm)
+            pace = rpm, member.pace()[1] if _turning(member.axis) or not rpm else per_s * rpm
+            member.order_cruise(start + int(rate * minutes), pace)
+
+    def order_move(
+        self, goals: "list[Place]", then: str, rpm: "float | None", acceleration: "float | None"
+    ) -> None:
+        # Profiles of one shape, scaled by distance, take the same time. The slowest sets the shape.
+        paces, spans = [], []
+        for member, goal in zip(self.movers, goals):
+            pace = member.pace(rpm, acceleration)
+            paces.append((pace[0], min(pace[1], member.most_acceleration())))
+            start = member.by(0) if member.done() else member.here()
+            counts = abs(goal[0] - start[0] + goal[1] - start[1])
+            spans.append(member.axis.units.degrees(counts) + 1e-7)
+        speed_share, acceleration_share = (
+            min(pace[i] / span for pace, span in zip(paces, spans)) for i in (0, 1)
+        )
+        for i, axis in enumerate(self.axes):
+            if spans[i] >= axis.units.degrees(1):
+                # A shaft that is turning keeps its full deceleration, however short its move.
+                paces[i] = (
+                    min(paces[i][0], speed_share * spans[i]),
+                    paces[i][1] if _turning(axis) else acceleration_share * spans[i],
+                )
+            self.movers[i].order_move(goals[i], paces[i], then)
+        self._keep_in_step()
+
+    def stop(self) -> None:
+        for axis in self.axes:
+            axis.stop()
+
+    def brake(self) -> None:
+        for axis in self.axes:
+            axis.brake()
+
+    def clear(self) -> None:
+        for axis in self.axes:
+            axis.clear()
+
+    def done(self) -> bool:
+        return all([member.done() for member in self.movers])
+
+
+def _turning(axis: "Axis") -> bool:
+    asked = axis.signals[_RAMP] >> 6 if axis.signals[_MODE] >= _SPEED else 0
+    return max(abs(asked), abs(axis.signals[_MEASURED])) > _TOP_SPEED // 20
