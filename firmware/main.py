@@ -1,9 +1,11 @@
-"""Builds `motor` and `motors` from the profile, switched off, and returns to the prompt."""
+"""Makes `motor`, `motors` and `robot` from the profile, switched off, and starts your program.
 
-from motorloop_profile import MOTORS
+Give it one with `motorloop deploy --main FILE`. A deploy replaces this file.
+"""
 
-from motorloop import Motor
+from motorloop_profile import MOTORS, ROBOT
 
-motors = [Motor(**_keywords) for _keywords in MOTORS]
-motor = motors[0]
-print("motorloop: the motor is off. Try motor.speed(60), motor.stop() or motor.help()")
+import motorloop.startup as _startup
+
+globals().update(_startup.make(MOTORS, ROBOT))
+_startup.start(globals())

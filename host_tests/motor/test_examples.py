@@ -8,6 +8,7 @@ import types
 import numpy as np
 import pytest
 
+from motorloop_tools import cli
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 from support.esp32_fake import FakeESP32
@@ -44,26 +45,14 @@ def test_auto_exposure(numbers):
     assert sum(numbers("auto_exposure.py"), []) == pytest.approx([13.15, 5.5], abs=0.1)
 
 
-def test_robot_keeps_its_wheels_within_10_counts(board, numbers):
-    left = hookup_for({**PICO, "invert_motor": True, "invert_encoder": True}, top_rpm=232.5)
-    right = hookup_for({**PICO, "pwm": (4, 5), "encoder": (8, 9)}, top_rpm=267.5, tau_s=0.0575)
-    board.hookups += left, right
-    travel = []
-
-    def sleep_ms(milliseconds):
-        board.run(milliseconds / 1000)
-        travel.append((left.plant.counts, right.plant.counts))
-
-    board.sleep_ms = sleep_ms
-    assert numbers("robot.py") == [[1127, 1547]]
-    # Going straight keeps the difference of the wheels fixed, and turning keeps their sum.
-    lefts, rights = np.array(travel).T
-    first_leg, turn = 500 / (np.pi * 60) * 1200, 700
-    off_course = np.min(
-        [abs(rights - lefts), abs(rights + lefts - 2 * first_leg), abs(rights - lefts - 2 * turn)],
-        axis=0,
-    )
-    assert off_course.max() <= 10
+@pytest.mark.parametrize("profile", ["xrp", "xrp-beta", "pico-robot"])
+def test_robot_drives_a_square(profile, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["run", str(EXAMPLES / "robot.py"), "--port=sim", "--board", profile]) == 0
+    poses = re.findall(r"\((\S+), (\S+)\) mm, heading (\S+)", capsys.readouterr().out)
+    corners = [(500, 0, 90), (500, 500, 180), (0, 500, 270), (0, 0, 360)]
+    # The last line is the simulator's, from the true wheels.
+    assert np.array(poses, float) == pytest.approx(np.array(corners + corners[-1:]), abs=5)
 
 
 class Client(io.BytesIO):

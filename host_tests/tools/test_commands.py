@@ -11,8 +11,10 @@ from matplotlib.image import imread
 def test_demo_draws_each_scene_and_prints_its_figures(command):
     printed = command("demo")
     pictures = {path.stem: imread(path) for path in Path("plots").glob("*.png")}
-    assert set(pictures) == {"load", "terms", "move", "autotune", "windup", "period", "camera"}
+    assert set(pictures) == set("load terms move autotune square windup period camera".split())
     assert all(picture.std() > 0.05 for picture in pictures.values())
+    x, y = re.search(r"it ends at \((\S+), (\S+)\)", printed).groups()
+    assert np.hypot(float(x), float(y)) < 10
     assert "no protection: overshoot 33.6%" in printed
     assert "closed loop: 120.0 rpm before, 120.0 rpm after" in printed
 

@@ -32,6 +32,7 @@ class FolderBoard(link.Link):
             chdir=lambda _: None,
             mkdir=lambda path: at(path).mkdir(),
             remove=lambda path: at(path).unlink(),
+            rmdir=lambda path: at(path).rmdir(),
             rename=lambda old, new: os.replace(at(old), at(new)),
             ilistdir=lambda path: [(p.name, 0x4000 * p.is_dir()) for p in at(path).iterdir()],
         )
@@ -109,3 +110,29 @@ def test_a_damaged_copy_is_never_put_in_place(tmp_path):
     with pytest.raises(UserError, match="arrived damaged"):
         deploy.synchronise(board, TREE)
     assert not set(contents(tmp_path)) & set(TREE)
+
+
+def test_an_earlier_versions_main_is_not_taken_for_the_users(tmp_path):
+    earlier = (
+        '"""Builds `motor` and `motors` from the profile, switched off, and returns to the prompt.'
+        '"""\n\nfrom motorloop_profile import MOTORS\n\nfrom motorloop import Motor\n\n'
+        "motors = [Motor(**_keywords) for _keywords in MOTORS]\nmotor = motors[0]\nprint("
+        '"motorloop: the motor is off. Try motor.speed(60), motor.stop() or motor.help()")\n'
+    )
+    fill(tmp_path, {"main.py": earlier.encode()})
+    deploy.synchronise(FolderBoard(tmp_path), TREE)
+    assert contents(tmp_path) == TREE
+
+
+def test_a_cut_while_changing_programs_never_leaves_a_mix_to_start(tmp_path):
+    folder = deploy.PROGRAM_FOLDER
+    old = {f"{folder}/a.py": b"old", f"{folder}/z/b.py": b"old", deploy.ENTRY_FILE: b"a.py"}
+    new = {f"{folder}/a.py": b"new", f"{folder}/z.py": b"new", deploy.ENTRY_FILE: b"a.py"}
+    for commands in range(16):
+        root = tmp_path / str(commands)
+        fill(root, old)
+        with contextlib.suppress(ConnectionError):
+            deploy.mirror(FolderBoard(root, commands), folder, new)
+        assert contents(root) in (old, new) or deploy.ENTRY_FILE not in contents(root)
+        deploy.mirror(FolderBoard(root), folder, new)
+        assert contents(root) == new and not (root / folder / "z").exists()

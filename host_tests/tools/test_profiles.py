@@ -10,7 +10,7 @@ from motorloop_tools.sim.sensors import Sensors
 from motorloop_tools.sim.wiring import Hookup
 
 BOARDS = {"pico": 1, "pico2": 1, "esp32": 1, "esp32s3": 1, "motor2040": 4, "maker-pi-rp2040": 2}
-BOARDS |= {"xrp": 2, "xrp-beta": 2}
+BOARDS |= {"xrp": 2, "xrp-beta": 2, "pico-robot": 2}
 ARCHITECTURE_CODES = {"pico2": 7, "xrp": 7, "esp32": 10, "esp32s3": 10}
 
 
@@ -74,6 +74,17 @@ def test_a_profile_from_a_windows_editor(tmp_path, encoding):
         ("pico2", "[6, 7]", "[6, 40]", "too far apart for PIO"),
         ("xrp", "R_IN_2", "R_IN2", "did you mean MOTOR_R_IN_2?"),
         ("xrp", '"MOTOR_R_IN_2"', "35", "motor 2: pwm pin 35 is used twice, also by motor 1"),
+        ("xrp", "wheel_mm = 60", "wheel_mm = 0.06", "robot: wheel_mm must be a number from"),
+        ("xrp", "wheel_mm = 60", 'wheel_mm = "60"', "robot: wheel_mm must be a number from"),
+        ("xrp", "wheel_mm = 60", "", "robot: wheel_mm is missing"),
+        ("xrp", "wheel_mm =", "wheel =", "did you mean wheel_mm?"),
+        ("xrp", "= 155", "= 155\nleft = 0", "left must be a motor's number, from 1 to 2"),
+        ("xrp", "= 155", "= 155\nleft = 2", "two different Motors"),
+        ("xrp", "= 155", "= 155\nmm_per_s = [1]", "robot: mm_per_s"),
+        ("xrp", "= 155", "= 155\nkp = 1", "it goes above [robot]"),
+        ("xrp", "[robot]  ", "[[robot]]", "must be one table"),
+        ("xrp", "[robot]  ", "", "it goes below a [robot] line"),
+        ("pico", "= 250", "= 250\n[robot]", "needs two motors"),
         ("motor2040", "[13, 12]", "[13, 4]", "motor 3: encoder pin 4 is used twice, also by"),
         ("motor2040", "[10, 11]", "[20, 21]", "motor 4: pwm pins 4 and 20 share a PWM channel"),
         ("motor2040", "= 400", "= 400\nrate = 5000", "motor 3: rate, with 3 motors, must be"),

@@ -1,14 +1,17 @@
 """Builds the tree of files that goes to the root of a board."""
 
+import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
 import mpy_cross
 
+from motorloop.startup import ENTRY_FILE, PROGRAM_FOLDER
 from motorloop_tools import paths
 from motorloop_tools.errors import UserError
 from motorloop_tools.profiles import Profile
+from motorloop_tools.program import Program
 
 LIBRARY_FOLDER = "lib/motorloop"
 PROFILE_FILE = "motorloop_profile.py"
@@ -20,9 +23,9 @@ def _source(path: Path) -> bytes:
     return path.read_bytes().replace(b"\r\n", b"\n")
 
 
-def _compile(source: Path, architecture: str, scratch: Path) -> bytes:
+def _compile(source: Path, architecture: str, scratch: Path, text: bytes | None = None) -> bytes:
     # mpy-cross gets bare names: on Windows it cannot open a path outside the local code page.
-    (scratch / "module.py").write_bytes(_source(source))
+    (scratch / "module.py").write_bytes(_source(source) if text is None else text)
     try:
         compiler = mpy_cross.run(
             f"-march={architecture}", "-s", source.name, "-o", "module.mpy", "module.py",
@@ -52,6 +55,17 @@ def library(architecture: str) -> dict[str, bytes]:
     return compiled
 
 
+def check_program(program: Program, architecture: str) -> None:
+    """Find what MicroPython cannot compile now, and not at power-up with nobody watching."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        for name, text in program.files.items():
+            if not name.endswith(".mpy"):
+                try:
+                    _compile(program.folder / name, architecture, Path(scratch), text)
+                except UserError as error:
+                    raise UserError(str(error).replace('"module.py"', f'"{name}"')) from None
+
+
 def _profile_module(profile: Profile) -> bytes:
     # Only checked numbers, flags and keywords reach this point, and are written as literals.
     motors = "".join(f"    {ascii(motor)},\n" for motor in profile.motors)
@@ -59,15 +73,20 @@ def _profile_module(profile: Profile) -> bytes:
         "# Written by `motorloop deploy`. Change the board's profile, not this file.\n"
         f"BRIDGE_PINS = {ascii(profile.bridge_pins)}\n"
         f"MOTORS = (\n{motors})\n"
+        f"ROBOT = {ascii(profile.robot)}\n"
     ).encode()
 
 
-def tree(profile: Profile) -> dict[str, bytes]:
+def tree(profile: Profile, program: Program | None = None) -> dict[str, bytes]:
     """The files in the order to copy them: each comes after those that it imports."""
     files = library(profile.architecture)
     files[PROFILE_FILE] = _profile_module(profile)
     for name in STARTUP_FILES:
         files[name] = _source(paths.STARTUP / name)
+    if program:
+        check_program(program, profile.architecture)
+        files |= program.inside(PROGRAM_FOLDER)
+        files[ENTRY_FILE] = program.entry.encode()  # last, so that half a program never starts
     return files
 
 
@@ -78,6 +97,8 @@ def write(files: dict[str, bytes], folder: Path) -> None:
             raise UserError(f"{target} is not from an earlier build; give --out an empty folder")
     for stale in (folder / LIBRARY_FOLDER).rglob("*.mpy"):
         stale.unlink()
+    if (folder / ENTRY_FILE).exists():
+        shutil.rmtree(folder / PROGRAM_FOLDER)
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import motorloop
-from motorloop_tools import host, profiles
+from motorloop_tools import host, profiles, program
 from motorloop_tools.analyze import arguments as analyze_arguments
 from motorloop_tools.errors import UserError
 from motorloop_tools.identify import arguments as identify_arguments
@@ -38,7 +38,7 @@ def _demo(args: Arguments) -> None:
 def _build(args: Arguments) -> None:
     from motorloop_tools import build
 
-    files = build.tree(profiles.load(args.board))
+    files = build.tree(profiles.load(args.board), args.main and program.load(args.main))
     build.write(files, args.out)
     print(f"wrote {len(files)} files to {args.out}")
 
@@ -46,7 +46,21 @@ def _build(args: Arguments) -> None:
 def _deploy(args: Arguments) -> None:
     from motorloop_tools import deploy
 
-    deploy.deploy(profiles.load(args.board), args.port)
+    own = args.main and program.load(args.main)
+    deploy.deploy(profiles.load(args.board), args.port, own, args.no_main)
+
+
+def _run(args: Arguments) -> None:
+    if args.port == "sim":
+        from motorloop_tools.sim import run as simulated
+
+        simulated.run(program.load(args.file), profiles.load(args.board), args.plot)
+    elif args.plot:
+        raise UserError("--plot draws a simulated robot's path; add --port sim")
+    else:
+        from motorloop_tools import run
+
+        run.on_board(program.load(args.file), args.port)
 
 
 def _repl(args: Arguments) -> None:
@@ -128,8 +142,18 @@ def _parser() -> argparse.ArgumentParser:
     boards = command("boards", _boards, "list the built-in profiles, or copy one to edit")
     boards.add_argument("name", nargs="?", help="the profile to copy")
     boards.add_argument("--out", type=Path, help="default: NAME.toml")
-    command("build", _build, "write the files that deploy copies", "board", out="build")
-    command("deploy", _deploy, "put the firmware and a profile on a board", "board", "port")
+    build = command("build", _build, "write the files that deploy copies", "board", out="build")
+    deploy = command(
+        "deploy", _deploy, "put the firmware and a profile on a board", "board", "port"
+    ).add_mutually_exclusive_group()
+    for flags in (build, deploy):
+        flags.add_argument(
+            "--main", type=Path, metavar="FILE", help="start this program at power-up"
+        )
+    deploy.add_argument("--no-main", action="store_true", help="remove that program")
+    run = command("run", _run, "run a program with the profile's motors", "board", "port", "sim")
+    run.add_argument("file", type=Path, metavar="FILE", help="the modules beside it go too")
+    run.add_argument("--plot", type=Path, metavar="PNG", help="on sim, draw the robot's path")
     command("repl", _repl, "open the prompt", "board", "port", "sim")
     step = command(
         "step", _step, "run a step test; save a CSV and a plot", "board", "port", "sim", out="step"

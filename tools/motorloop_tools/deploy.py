@@ -9,12 +9,22 @@ from typing import Any
 
 from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS
+from motorloop.startup import ENTRY_FILE, PROGRAM_FOLDER
 from motorloop_tools import build, link
 from motorloop_tools.errors import UserError
 from motorloop_tools.profiles import Profile
+from motorloop_tools.program import Program
 
 _CHUNK_BYTES = 3072
 _DRAFT = ".part"
+# The SHA-256 of each main.py that an earlier version deployed, which is not the user's to keep.
+_EARLIER_MAINS = ("39183dae77f5ea1f80312b8d31c6141031e49e2a251a73e99726d129126b9cda",)
+
+# What main.py does, short of starting a program.
+MAKE_NAMES = """\
+import motorloop.startup as _startup, motorloop_profile as _profile
+globals().update(_startup.make(_profile.MOTORS, _profile.ROBOT))
+"""
 
 _HAS_PIN = """\
 import machine
@@ -83,6 +93,11 @@ def _keep_copy(board: link.Link, name: str, present: dict[str, str | None]) -> N
     backup = next(path for path in candidates if present.get(path, present[name]) == present[name])
     board.run(f"os.rename({name!r}, {backup!r})")
     print(f"The board had its own {name}. It is kept as {backup}.")
+    if name == "main.py":
+        print(
+            f"To start it at power-up again: `mpremote cp :{backup} mine.py`, "
+            "then deploy with `--main mine.py`."
+        )
 
 
 def _copy_as_draft(
@@ -111,16 +126,41 @@ def _is_stale(path: str, files: dict[str, bytes]) -> bool:
     return path not in files and (ours or path.removesuffix(_DRAFT) in files)
 
 
-def synchronise(board: link.Link, files: dict[str, bytes]) -> None:
+def _survey(board: link.Link, *prefixes: str) -> dict[str, str | None]:
+    """The digest of each file whose path starts with one of these, and None for each folder."""
     board.run(_HELPERS)
+    # A line at a time: gathered on the board, the list would not fit its scattered heap.
+    return dict(map(ast.literal_eval, board.run(f"survey('', {prefixes!r})").splitlines()))
+
+
+def exists(board: link.Link, *paths: str) -> bool:
+    return set(paths) <= set(_survey(board, *paths))
+
+
+def mirror(board: link.Link, folder: str, files: dict[str, bytes]) -> bool:
+    """Make a program's folder hold these files alone, or remove it. Returns whether it changed."""
+    present = _survey(board, folder + "/")
+    wanted = {name: _digest(content) for name, content in files.items()}
+    if files and wanted == {name: digest for name, digest in present.items() if digest}:
+        return False
+    # The entry goes first and comes back last, so that a mix of two programs never starts.
+    for path in sorted(present, key=lambda path: (path == ENTRY_FILE, path), reverse=True):
+        board.run(f"os.{'remove' if present[path] else 'rmdir'}({path.rstrip('/')!r})")
+    made: dict[str, str | None] = {}
+    for name, content in files.items():
+        _copy_as_draft(board, name, content, made)
+        board.run(f"os.rename({name + _DRAFT!r}, {name!r})")
+    return bool(present or files)
+
+
+def synchronise(board: link.Link, files: dict[str, bytes]) -> None:
     prefixes = (
         build.LIBRARY_FOLDER + "/",
         build.PROFILE_FILE,
         *build.STARTUP_FILES,
         "motorloop/__init__",
     )
-    # A line at a time: gathered on the board, the list would not fit its scattered heap.
-    present = dict(map(ast.literal_eval, board.run(f"survey('', {prefixes!r})").splitlines()))
+    present = _survey(board, *prefixes)
     if "motorloop/" in present:
         raise UserError("the board's /motorloop would hide /lib/motorloop; rename or remove it")
     for path in [path for path in present if _is_stale(path, files)]:
@@ -131,19 +171,42 @@ def synchronise(board: link.Link, files: dict[str, bytes]) -> None:
     for number, name in enumerate(changed, 1):
         print(f"[{number}/{len(changed)}] {name}", flush=True)
         _copy_as_draft(board, name, files[name], present)
-        if name in build.STARTUP_FILES and name in present:
+        if name in build.STARTUP_FILES and present.get(name) not in (None, *_EARLIER_MAINS):
             _keep_copy(board, name, present)
         board.run(f"os.rename({name + _DRAFT!r}, {name!r})")
     print(f"{len(changed)} files copied and verified, {len(files) - len(changed)} unchanged")
 
 
-def deploy(profile: Profile, port: str) -> None:
-    files = build.tree(profile)
+def _get_ready(board: link.Link) -> str:
+    """Make the motors, but leave the program unstarted: the robot is on a desk, on its cable."""
+    entry = board.value(f"open({ENTRY_FILE!r}).read()")
+    board.soft_reset()
+    try:
+        board.run(MAKE_NAMES)
+    except UserError as error:
+        raise UserError(f"the files are in place, but the profile failed; {error}") from None
+    return (
+        f"{entry} starts at the next power-up or reset, and at Ctrl-D in `motorloop repl`. "
+        "`deploy --no-main` removes it.\n"
+    )
+
+
+def deploy(
+    profile: Profile, port: str, program: Program | None = None, remove_program: bool = False
+) -> None:
+    files = build.tree(profile, program)
+    own = {name: files.pop(name) for name in list(files) if name.startswith(PROGRAM_FOLDER + "/")}
     with link.connect(port) as board:
         _check_chip(board, profile)
         print("Comparing files", flush=True)
         synchronise(board, files)
-        said = board.restart()
+        if program:
+            print(f"Copying {', '.join(program.files)}", flush=True)
+            mirror(board, PROGRAM_FOLDER, own)
+        elif remove_program:
+            removed = mirror(board, PROGRAM_FOLDER, {})
+            print("The program is removed." if removed else "The board had no program to remove.")
+        said = _get_ready(board) if exists(board, ENTRY_FILE) else board.restart()
     if "Traceback" in said:
         raise UserError(
             f"the files are in place, but main.py failed: {said.strip().splitlines()[-1]}"

@@ -1,10 +1,13 @@
 """The serial link to a board, by way of mpremote."""
 
 import ast
+import codecs
 import contextlib
 import io
 import os
 import re
+import signal
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +19,7 @@ from motorloop_tools import host
 from motorloop_tools.errors import UserError
 
 _PATIENCE_S = 120
+_STOP_PATIENCE_S = 10
 _FLASH_ADVICE = "flash MicroPython 1.26 or later from https://micropython.org/download/"
 _ARCHITECTURES = (
     "none x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc".split()
@@ -90,6 +94,42 @@ class Link:
                 raise UserError("the board's flash is full; delete some files, then try again")
             raise UserError(f"the board says: {last_line}")
         return str(printed.decode(errors="replace").replace("\r\n", "\n"))
+
+    def follow(self, code: str) -> str:
+        """Run code for as long as it takes, showing what it prints. Returns its traceback, if any.
+
+        Ctrl-C is passed on, so that the board's answer to it is seen. A second gives up waiting.
+        """
+        serial = self._transport.serial
+        decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
+        interrupted_s: float | None = None
+
+        def pass_on(*_: object) -> None:
+            nonlocal interrupted_s
+            if interrupted_s:
+                raise KeyboardInterrupt
+            interrupted_s = time.monotonic()
+            serial.write(b"\x03")
+
+        self._transport.exec_raw_no_follow(code)
+        before = signal.signal(signal.SIGINT, pass_on)
+        try:
+            rest = b""  # the board ends the output with Ctrl-D, the traceback with Ctrl-D and >
+            while not (rest.endswith(b"\x04") and len(rest) > 1):
+                if interrupted_s and time.monotonic() > interrupted_s + _STOP_PATIENCE_S:
+                    raise UserError(
+                        "the program goes on after Ctrl-C, and so may its motors; reset the board"
+                    )
+                if not serial.inWaiting():
+                    print(end="", flush=True)
+                    time.sleep(0.005)
+                elif (byte := serial.read(1)) == b"\x04" or rest:
+                    rest += byte
+                elif byte != b"\r":
+                    print(decoder.decode(byte), end="", flush=byte == b"\n")
+        finally:
+            signal.signal(signal.SIGINT, before)
+        return rest[1:-1].decode(errors="replace").replace("\r\n", "\n")
 
     def value(self, expression: str) -> Any:
         return ast.literal_eval(self.run(f"print(repr({expression}))").strip())

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from motorloop import Motor
+from motorloop import Motor, startup
 from motorloop.config import settings
 from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS, Wiring
+from motorloop.drive_base import DriveBase
 from motorloop.loop.units import Units
 from motorloop_tools import paths
 from motorloop_tools.errors import UserError
@@ -40,6 +41,7 @@ class Profile:
     chip: str
     motors: tuple[dict[str, Any], ...]  # the keywords of each Motor
     bridge_pins: tuple[int | str, ...]  # spelt as in the file
+    robot: dict[str, Any] | None = None  # DriveBase's keywords, with motors as numbers from 1
 
     @property
     def architecture(self) -> str:
@@ -67,7 +69,7 @@ def locate(name: str) -> Path:
     )
 
 
-def _text(raw: bytes) -> str:
+def decode(raw: bytes) -> str:
     """Decode a file as any editor saved it."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
@@ -75,13 +77,45 @@ def _text(raw: bytes) -> str:
         encoding = "utf-16-le" if raw[0] else "utf-16-be"
     else:
         encoding = "utf-8-sig"
-    # Only a comment can hold a character beyond ASCII, so a legacy code page does no harm.
+    # Characters beyond ASCII are mostly in comments, where a legacy code page does no harm.
     return raw.decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _keywords() -> list[str]:
     named = [name for name in inspect.signature(Motor).parameters if name != "options"]
     return named + [name for name, _ in settings.table(Units(1200, 250, 1000))]
+
+
+def _robot_keywords() -> list[str]:
+    return [name for name in inspect.signature(DriveBase).parameters if name != "heading"]
+
+
+def _robot(table: Any, chip: str, motors: list[dict[str, Any]]) -> dict[str, Any]:
+    """The checked table. The sizes and speeds are judged by making the robot."""
+    if not isinstance(table, dict):
+        raise ValueError("it must be one table: put a [robot] line above wheel_mm and track_mm")
+    for key in table:
+        if key not in _robot_keywords():
+            advice = _suggestion(key, _robot_keywords())
+            if key in ("chip", *_keywords()):
+                advice = "it goes above [robot]"
+            elif key == "heading":
+                advice = "that is a function, so set robot.heading in your program"
+            raise ValueError(f"unknown key {key!r}; {advice}")
+    if len(motors) < 2:
+        raise ValueError("it needs two motors; give each wheel a [[motor]] table")
+    robot = {"left": 1, "right": 2, **table}
+    for key in ("wheel_mm", "track_mm"):
+        if key not in robot:
+            raise ValueError(f"{key} is missing; add a line that gives it")
+    for key in ("left", "right"):
+        if type(robot[key]) is not int or not 1 <= robot[key] <= len(motors):
+            raise ValueError(
+                f"{key} must be a motor's number, from 1 to {len(motors)}, not {robot[key]!r}"
+            )
+    with Board(chip=chip):
+        startup.make(motors, robot)
+    return robot
 
 
 def _motors(keys: dict[str, Any]) -> list[dict[str, Any]]:
@@ -93,7 +127,9 @@ def _motors(keys: dict[str, Any]) -> list[dict[str, Any]]:
     for key in (*keys, *(key for table in tables for key in table)):
         if key not in known:
             place = "chip goes above the first [[motor]]" if key == "chip" else None
-            advice = place or _suggestion(key, [*known, "chip", "motor"])
+            if key in _robot_keywords():
+                place = "it goes below a [robot] line, at the end of the file"
+            advice = place or _suggestion(key, [*known, "chip", "motor", "robot"])
             raise ValueError(f"unknown key {key!r}; {advice}")
     return [{**keys, **table} for table in tables]
 
@@ -135,7 +171,7 @@ def load(name: str) -> Profile:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise ValueError("this is too large to be a profile; check the path")
-        text = _text(path.read_bytes())
+        text = decode(path.read_bytes())
         try:
             keys = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -148,6 +184,7 @@ def load(name: str) -> Profile:
                 'true and false in lower case, and text in "quotes"'
             ) from None
         chip = keys.pop("chip", None)
+        robot = keys.pop("robot", None)
         motors = _motors(keys)
         if not isinstance(chip, str) or chip not in ARCHITECTURES:
             found = "is missing" if chip is None else f"is {chip!r}"
@@ -156,7 +193,11 @@ def load(name: str) -> Profile:
             )
         motors = pin_names.numbered(chip, motors)
         _check(chip, motors)
-        return Profile(name, chip, tuple(motors), _bridge_pins(motors))
+        try:
+            robot = None if robot is None else _robot(robot, chip, motors)
+        except ValueError as error:
+            raise ValueError(f"robot: {error}") from None
+        return Profile(name, chip, tuple(motors), _bridge_pins(motors), robot)
     except ValueError as error:
         raise UserError(f"{path}: {error}") from None
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from motorloop_tools import plots
-from motorloop_tools.demo import controller, drive
+from motorloop_tools.demo import controller, drive, robot
 
 
 def run(folder: Path) -> None:
@@ -14,6 +14,7 @@ def run(folder: Path) -> None:
         drive.terms,
         drive.move,
         drive.autotune,
+        robot.square,
         controller.windup,
         controller.period,
         controller.camera,

@@ -8,7 +8,7 @@ import threading
 import time
 import traceback
 
-from motorloop import Motor
+from motorloop import startup
 from motorloop_tools import host
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim import bench
@@ -48,15 +48,16 @@ def run(profile: Profile) -> None:
         *bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE
     )
     with board:
-        motors = [Motor(**keywords) for keywords in profile.motors]
+        names = {"time": time, **startup.make(profile.motors, profile.robot)}
         plants = [hookup.plant for hookup in board.hookups]
         time.sleep_ms = board.sleep_ms  # type: ignore[attr-defined]
-        names = {"time": time, "Motor": Motor, "motor": motors[0], "motors": motors}
         done = threading.Event()
         clock = threading.Thread(target=board.keep_time, args=(done,))
         clock.start()
         try:
             print(_BANNER.format(end_of_input="Ctrl-Z, Enter" if host.WINDOWS else "Ctrl-D"))
+            if profile.robot:
+                print("This profile has a robot: try robot.straight(100), then robot.pose.")
             _Console({**names, "plant": plants[0], "plants": plants}).interact("", "")
         finally:
             done.set()

@@ -1,0 +1,120 @@
+"""MicroPython's `time` and `asyncio` for a program on the simulator, in simulated time."""
+
+import asyncio
+import contextlib
+import selectors
+import sys
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
+from unittest import mock
+
+from motorloop_tools.sim.board import Board
+
+_TICKS_WRAP = 1 << 30
+_LINE_US = 25  # nominal: what matters is that a loop which only polls still lets time pass
+_BATCH_US = 500
+_LEAST_WAIT_S = 0.0002
+_IDLE_WAIT_S = 0.01
+
+
+class ProgramBoard(Board):
+    """Time passes in sleeps and waits, and a little for each line of the program."""
+
+    _owed_us = 0
+
+    def program_us(self) -> int:
+        return self.now_us + self._owed_us
+
+    def run(self, seconds: float) -> None:
+        tracer = sys.gettrace()
+        sys.settrace(None)  # it would halve the simulation's speed
+        try:
+            super().run(seconds)
+        finally:
+            sys.settrace(tracer)
+
+    def _on_line(self, _frame: Any, _event: str, _argument: Any) -> Any:
+        self._owed_us += _LINE_US
+        if self._owed_us >= _BATCH_US:
+            owed_us, self._owed_us = self._owed_us, 0
+            super().run(owed_us / 1e6)
+        return self._on_line
+
+    @contextlib.contextmanager
+    def counting_lines(self, files: set[str]) -> Iterator[None]:
+        before = sys.gettrace()
+        sys.settrace(lambda frame, *_: self._on_line if frame.f_code.co_filename in files else None)
+        try:
+            yield
+        finally:
+            sys.settrace(before)
+
+
+def _module(name: str, **members: Any) -> ModuleType:
+    module = ModuleType(name)
+    vars(module).update(members)
+    return module
+
+
+def _time(board: ProgramBoard) -> ModuleType:
+    import time
+
+    half, start_ns = _TICKS_WRAP // 2, time.time_ns()
+    members = {name: getattr(time, name) for name in dir(time) if name[0] != "_"} | {
+        "sleep": board.run,
+        "sleep_ms": board.sleep_ms,
+        "sleep_us": lambda us: board.run(us / 1e6),
+        "ticks_ms": lambda: board.program_us() // 1000 % _TICKS_WRAP,
+        "ticks_us": lambda: board.program_us() % _TICKS_WRAP,
+        "ticks_cpu": lambda: board.program_us() % _TICKS_WRAP,
+        "ticks_add": lambda ticks, delta: (ticks + delta) % _TICKS_WRAP,
+        "ticks_diff": lambda new, old: (new - old + half) % _TICKS_WRAP - half,
+        "time": lambda: (start_ns + board.program_us() * 1000) // 10**9,
+        "time_ns": lambda: start_ns + board.program_us() * 1000,
+        "monotonic": lambda: board.program_us() / 1e6,
+        "perf_counter": lambda: board.program_us() / 1e6,
+    }
+    return _module("time", **members)
+
+
+def _event_loop(board: ProgramBoard) -> asyncio.AbstractEventLoop:
+    class Selector(selectors.SelectSelector):
+        def select(self, timeout: float | None = None) -> list[Any]:
+            board.run(_IDLE_WAIT_S if timeout is None else max(timeout, _LEAST_WAIT_S))
+            return super().select(0)
+
+    class Loop(asyncio.SelectorEventLoop):
+        def time(self) -> float:
+            return board.program_us() / 1e6
+
+    return Loop(Selector())
+
+
+@contextlib.contextmanager
+def modules(board: ProgramBoard) -> Iterator[dict[str, ModuleType]]:
+    """What a program should get for each of these names when it imports them."""
+    loop, time = _event_loop(board), _time(board)
+    # As on a board there is one loop, which takes tasks before it runs.
+    as_on_a_board: dict[str, Any] = {
+        "run": loop.run_until_complete,
+        "create_task": loop.create_task,
+        "get_event_loop": lambda: loop,
+        "new_event_loop": lambda: loop,
+        "sleep_ms": lambda ms: asyncio.sleep(ms / 1000),
+        "wait_for_ms": lambda awaitable, ms: asyncio.wait_for(awaitable, ms / 1000),
+    }
+    unchanged = dict.fromkeys(("const", "native", "viper"), lambda value: value)
+    micropython = _module("micropython", **unchanged)
+    asyncio.set_event_loop(loop)
+    try:
+        with mock.patch.multiple(asyncio, create=True, **as_on_a_board):
+            yield {"time": time, "utime": time, "uasyncio": asyncio, "micropython": micropython}
+    finally:
+        for task in asyncio.all_tasks(loop):
+            task.cancel()
+        loop.set_exception_handler(lambda *_: None)  # the program's traceback is already shown
+        loop.call_soon(loop.stop)
+        loop.run_forever()
+        asyncio.set_event_loop(None)
+        loop.close()

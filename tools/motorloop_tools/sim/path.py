@@ -1,0 +1,78 @@
+"""Where a robot's simulated wheels take it, if they never slip."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from motorloop_tools.sim.board import Board
+from motorloop_tools.sim.plant import Plant
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EVERY_US = 10_000
+_ARROWS = 24
+
+
+class RobotPath:
+    """Follows the shafts themselves, so it owes nothing to the firmware's `pose`."""
+
+    def __init__(self, board: Board) -> None:
+        self.poses = [(0.0, 0.0, 0.0)]  # x and y in mm, and the heading in degrees
+        self.plants: tuple[Plant, ...] = ()
+        self._board = board
+
+    def follow(self, left: Plant, right: Plant, wheel_mm: float, track_mm: float) -> None:
+        if not self.plants:
+            self._board.start_timer(_EVERY_US, self.advance, 0)
+        self.plants = left, right
+        self._wheel_mm, self._track_mm = wheel_mm, track_mm
+        self._degrees = [left.degrees, right.degrees]
+
+    def advance(self, _timer: object = None) -> None:
+        before, self._degrees = self._degrees, [plant.degrees for plant in self.plants]
+        left_mm, right_mm = (
+            math.radians(new - old) * self._wheel_mm / 2
+            for new, old in zip(self._degrees, before, strict=True)
+        )
+        if left_mm or right_mm:
+            x, y, heading = self.poses[-1]
+            mm, turn = (left_mm + right_mm) / 2, (right_mm - left_mm) / self._track_mm
+            way = math.radians(heading) + turn / 2
+            self.poses.append(
+                (x + mm * math.cos(way), y + mm * math.sin(way), heading + math.degrees(turn))
+            )
+
+    def describe(self) -> str:
+        x, y, heading = (round(value, 1) + 0.0 for value in self.poses[-1])  # no -0.0
+        return f"ends at ({x}, {y}) mm, heading {heading} degrees"
+
+    def draw(self, title: str) -> "Figure":
+        import numpy as np
+
+        from motorloop_tools import plots
+
+        sheet, (floor,) = plots.figure(f"{title}\n{self.describe()}")
+        sheet.set_size_inches(7, 7)
+        x, y, heading = np.array(self.poses).T
+        floor.plot(x, y, label="midway between the wheels")
+        travelled = np.cumsum(np.hypot(np.diff(x, prepend=0), np.diff(y, prepend=0)))
+        marks = np.searchsorted(travelled, (np.arange(_ARROWS) + 0.5) / _ARROWS * travelled[-1])
+        marks = np.append(marks, -1)
+        facing = np.radians(heading[marks])
+        floor.quiver(
+            x[marks], y[marks], np.cos(facing), np.sin(facing),
+            color="grey", scale=28, width=0.004, zorder=3, label="heading",
+        )  # fmt: skip
+        floor.plot(0, 0, "o", color="tab:green", markersize=12, fillstyle="none", label="start")
+        floor.plot(x[-1], y[-1], "x", color="tab:red", markersize=8, zorder=4, label="end")
+        floor.update_datalim([(-50, -50), (50, 50)])  # a turn on the spot is not magnified
+        floor.margins(0.1)
+        floor.set_aspect("equal", adjustable="datalim")
+        floor.set(xlabel="x (mm)", ylabel="y (mm)")
+        return sheet
+
+    def save(self, title: str, file: Path) -> None:
+        from motorloop_tools import plots
+
+        plots.save(self.draw(title), file)

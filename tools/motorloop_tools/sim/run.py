@@ -1,0 +1,148 @@
+"""`motorloop run --port sim`: a user's program on the simulated board."""
+
+import contextlib
+import inspect
+import sys
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+from unittest import mock
+
+from motorloop import startup
+from motorloop.config.pins import as_pins
+from motorloop.config.wiring import PIN_KEYWORDS
+from motorloop.drive_base import DriveBase
+from motorloop.motor import Motor
+from motorloop_tools.errors import UserError
+from motorloop_tools.profiles import Profile
+from motorloop_tools.program import Program
+from motorloop_tools.run import NO_ROBOT
+from motorloop_tools.sim import bench, clock, pin_names
+from motorloop_tools.sim.board import Board
+from motorloop_tools.sim.path import RobotPath
+from motorloop_tools.sim.plant import Plant
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def _numbered(board: Board, keyword: str, value: Any) -> Any:
+    """A keyword's value, with numbers for the names of pins that the chip knows."""
+    if keyword not in (*PIN_KEYWORDS, "supply_pin", "current_pin", "fault_pin", "mux_pins"):
+        return value
+    return [
+        pin if isinstance(pin, pin_names.NamedPin) else pin_names.number_of(board.NAME, pin)
+        for pin in as_pins(value)
+    ]
+
+
+@contextlib.contextmanager
+def _building_what_is_made(board: Board, path: RobotPath) -> Iterator[None]:
+    """Give each new `Motor` a simulated one to drive, and follow each new `DriveBase`."""
+    make_motor, make_base = Motor.__init__, DriveBase.__init__
+    plants: dict[Motor, Plant] = {}
+
+    def motor(self: Motor, *arguments: Any, **keywords: Any) -> None:
+        hookup = None
+        # Motor itself says what is wrong with bad keywords.
+        with contextlib.suppress(TypeError, ValueError, AttributeError):
+            call = inspect.signature(make_motor).bind(self, *arguments, **keywords)
+            call.apply_defaults()
+            given = {**call.arguments, **call.arguments["options"]}
+            hookup = bench.hookup_for({k: _numbered(board, k, v) for k, v in given.items()})
+        before = list(board.hookups)
+        if hookup:
+            board.hookups[:] = [h for h in before if not {*h.encoder} & {*hookup.encoder}]
+            board.hookups.append(hookup)
+        try:
+            make_motor(self, *arguments, **keywords)
+        except BaseException:
+            board.hookups[:] = before
+            raise
+        plants[self] = board.hookups[-1].plant
+
+    def base(self: DriveBase, left: Motor, right: Motor, *sizes: Any, **keywords: Any) -> None:
+        make_base(self, left, right, *sizes, **keywords)
+        path.follow(plants[left], plants[right], self.wheel_mm, self.track_mm)
+
+    with mock.patch.object(Motor, "__init__", motor):
+        with mock.patch.object(DriveBase, "__init__", base):
+            yield
+
+
+@contextlib.contextmanager
+def _importing(program: Program, provided: dict[str, ModuleType]) -> Iterator[None]:
+    """The program's modules win over this process's own, such as `signal`, and leave no trace."""
+    tops = {name.partition("/")[0].partition(".")[0] for name in program.files} | set(provided)
+
+    def take_out() -> dict[str, ModuleType]:
+        return {n: sys.modules.pop(n) for n in list(sys.modules) if n.partition(".")[0] in tops}
+
+    hidden = take_out()
+    sys.modules.update(provided)
+    search = [str(program.folder.resolve()), *sys.path]
+    try:
+        with mock.patch.multiple(sys, path=search, dont_write_bytecode=True):
+            yield
+    finally:
+        take_out()
+        sys.modules.update(hidden)
+
+
+def _show(error: BaseException, files: dict[str, str]) -> None:
+    """The traceback, with the program's own lines alone."""
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in files]
+    shown = [(files[f.filename], f.lineno or 0, f.name, f.line) for f in frames]
+    lines = traceback.format_list(shown) + traceback.format_exception_only(error)
+    sys.stdout.flush()
+    print("Traceback (most recent call last):\n", *lines, sep="", end="", file=sys.stderr)
+
+
+def _execute(program: Program, board: clock.ProgramBoard, names: dict[str, Any]) -> Any:
+    """Returns the exception that ended the program, if one did."""
+    folder = program.folder.resolve()
+    files = {str(folder / name): str(program.folder / name) for name in program.files}
+    with clock.modules(board) as provided, _importing(program, provided):
+        try:
+            with board.counting_lines(set(files)):
+                code = compile(program.files[program.entry], str(folder / program.entry), "exec")
+                exec(code, {"__name__": "__main__", **names})
+        except BaseException as error:
+            if isinstance(error, SystemExit) and not error.code:
+                return None
+            _show(error, files)
+            return error
+        finally:
+            startup.stop_all()
+    return None
+
+
+def _advice(error: BaseException) -> str:
+    if isinstance(error, NameError) and error.name == "robot":
+        return f"; {NO_ROBOT}"
+    if isinstance(error, ModuleNotFoundError) and error.name in ("machine", "rp2", "network"):
+        return (
+            f"; the simulator has motors alone, so a program that uses {error.name} needs a board"
+        )
+    return ""
+
+
+def run(program: Program, profile: Profile, picture: Path | None) -> None:
+    if picture and picture.suffix.lower() not in _PICTURES:
+        raise UserError(f"--plot takes a file name that ends in {', '.join(_PICTURES)}")
+    with clock.ProgramBoard(chip=profile.chip, settings_file=bench.SETTINGS_FILE) as board:
+        path = RobotPath(board)
+        with _building_what_is_made(board, path):
+            error = _execute(program, board, startup.make(profile.motors, profile.robot))
+        if path.plants:
+            path.advance()
+            print(f"After {board.now_us / 1e6:.1f} simulated seconds the robot {path.describe()}")
+    if picture and path.plants:
+        path.save(f"{program.entry}, simulated", picture)
+    if isinstance(error, KeyboardInterrupt):
+        raise error
+    if error:
+        raise UserError(f"{program.entry} failed, and every motor is off{_advice(error)}")
+    if picture and not path.plants:
+        raise UserError(f"there is no path to draw: {NO_ROBOT}")
