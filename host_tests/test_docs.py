@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 import motorloop
-from motorloop import Group, Motor
+from motorloop import DriveBase, Group, Motor, startup
 from motorloop.loop.faults import FAULTS
 from motorloop_tools import cli, profiles
-from motorloop_tools.sim.bench import hookup_for
+from motorloop_tools.sim.bench import hookup_for, hookups
 from support.bench import PICO
 
 ROOT = Path(__file__).parents[1]
@@ -83,6 +83,12 @@ def test_python_sample_runs(sample, board, bench, monkeypatch):
     monkeypatch.setattr(time, "sleep", board.run)
     monkeypatch.setattr(time, "sleep_ms", board.sleep_ms, raising=False)
     names = {"motor": rig.motor, "time": time}
+    if "robot." in sample or "DriveBase(" in sample:
+        profile = profiles.load("pico-robot")
+        board.hookups[1:] = hookups(profile)[1:]
+        if "Motor(" in sample and "invert_motor" not in sample:
+            board.hookups[1:] = [hookup_for({**PICO, "pwm": (4, 5), "encoder": (8, 9)})]
+        names |= startup.make(profile.motors, profile.robot)
     exec(sample, names)
     board.run(0.5)  # long enough for a guard to trip on whatever was left running
     assert not any(value.fault for value in names.values() if isinstance(value, Motor))
@@ -140,6 +146,9 @@ def test_the_reference_names_exactly_what_is_public():
     assert set(table("Keywords")) == set(inspect.signature(Motor).parameters) - {"options"}
     assert set(table("Commands")) | set(table("Readings")) == public(Motor)
     assert set(table("Group")) == public(Group)
+    assert set(table("DriveBase")) == public(DriveBase)
+    keywords = set(inspect.signature(DriveBase).parameters) - {"left", "right"}
+    assert set(table("The drive base's settings")) == keywords
 
 
 def test_the_reference_gives_the_real_signatures():

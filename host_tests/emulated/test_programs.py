@@ -1,5 +1,6 @@
 """A robot's program on real MicroPython: under `run`, and from power-up."""
 
+import math
 import signal
 import subprocess
 import sys
@@ -102,3 +103,18 @@ def test_at_power_up_ctrl_c_stops_the_motors_and_an_exit_does_not_start_again(tm
     assert not is_off(board)
     board.send(b"\x03")
     assert 'program/main.py", line 4' in board.read_until(b">>> ") and is_off(board)
+
+
+@pytest.mark.image("rp2350")
+def test_an_xrp_drives_from_a_reset(tmp_path):
+    (tmp_path / "corner.py").write_text(
+        "if motor.volts > 5:\n    robot.straight(30); robot.turn(30)\n    robot.stop()\n"
+    )
+    xrp = profiles.load("xrp")
+    board = EmulatedBoard(build.tree(xrp, program.load(tmp_path / "corner.py")), image="rp2350")
+    plants = [board.connect(hookup).plant for hookup in bench.hookups(xrp)]
+    board.send(b"\x04")
+    assert "Traceback" not in board.read_until(b"\n>>> ", timeout_s=20)
+    straight, turn = 30 / (math.pi * 60) * 360, 30 * 155 / 60
+    assert [p.degrees for p in plants] == pytest.approx([straight - turn, straight + turn], abs=2)
+    assert board.eval("robot.pose") == pytest.approx((30, 0, 30), abs=1)

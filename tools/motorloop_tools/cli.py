@@ -76,7 +76,8 @@ def _repl(args: Arguments) -> None:
     if not sys.stdin.isatty():
         terminal = "PowerShell or Command Prompt" if host.WINDOWS else "a terminal"
         raise UserError(f"a board's prompt needs {terminal}; to run a script, use `mpremote run`")
-    print("If `motor` is not defined, press Ctrl-D to run main.py.", flush=True)
+    print("If `motor` is not defined, press Ctrl-D to run main.py.")
+    print("That also starts a program given with --main. Ctrl-C ends it.", flush=True)
     if subprocess.call([sys.executable, "-m", "mpremote", "connect", f"port:{device}", "repl"]):
         raise UserError(f"mpremote lost the board at {device}; reconnect and try again")
 

@@ -131,7 +131,8 @@ def _advice(error: BaseException) -> str:
 def run(program: Program, profile: Profile, picture: Path | None) -> None:
     if picture and picture.suffix.lower() not in _PICTURES:
         raise UserError(f"--plot takes a file name that ends in {', '.join(_PICTURES)}")
-    with clock.ProgramBoard(chip=profile.chip, settings_file=bench.SETTINGS_FILE) as board:
+    board = clock.ProgramBoard(chip=profile.chip, settings_file=bench.SETTINGS_FILE)
+    with board:
         path = RobotPath(board)
         with _building_what_is_made(board, path):
             error = _execute(program, board, startup.make(profile.motors, profile.robot))
