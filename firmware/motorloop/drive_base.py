@@ -21,7 +21,9 @@ _TOP_SPEED = const(1 << 17)
 _ORDER_VALUE = const(53)
 
 _SIZES = ("wheel_mm", "track_mm")
-_PACES = ("mm_per_s", "mm_per_s2", "degrees_per_s", "degrees_per_s2")
+_SPEEDS = ("mm_per_s", "degrees_per_s")
+_ACCELERATIONS = ("mm_per_s2", "degrees_per_s2")
+_PACES = _SPEEDS + _ACCELERATIONS
 _MOST_ASKED = const(2000)  # times the top speed; two of those still add up to a small integer
 _MOST_MM = 1e6
 _GYRO_SLACK_DEGREES = 0.25  # less is taken for the gyro's noise
@@ -47,7 +49,7 @@ class DriveBase:
             raise ValueError("a DriveBase takes two different Motors: left, and then right")
         if left.counts_per_rev != right.counts_per_rev:
             raise ValueError("a DriveBase needs two motors with the same counts_per_rev")
-        given = wheel_mm, track_mm, mm_per_s, mm_per_s2, degrees_per_s, degrees_per_s2, heading
+        given = wheel_mm, track_mm, mm_per_s, degrees_per_s, mm_per_s2, degrees_per_s2, heading
         self._values = dict(zip(_SIZES + _PACES + ("heading",), given))
         for name in self._values:
             _check(name, self._values[name])
@@ -118,6 +120,12 @@ class DriveBase:
             return self._odometer.pose()[:2] + (degrees,)
         return self._odometer.pose()
 
+    @pose.setter
+    def pose(self, pose: "tuple[float, float, float]") -> None:
+        if not isinstance(pose, (tuple, list)) or len(pose) != 3:
+            raise ValueError(f"pose must be (x_mm, y_mm, heading_degrees), not {repr(pose)}")
+        self._restart(*[number("each part of pose", v, -_MOST_MM, _MOST_MM) for v in pose])
+
     def calibrate(
         self,
         *,
@@ -174,7 +182,7 @@ class DriveBase:
 
         # Each bound that is given makes the move last so long, which gives the outer wheel's pace.
         paces = []
-        for setting, names in (("move_rpm", _PACES[::2]), ("acceleration", _PACES[1::2])):
+        for setting, names in (("move_rpm", _SPEEDS), ("acceleration", _ACCELERATIONS)):
             bounds = [options.get(name) or self._values[name] for name in names]
             seconds = max(abs(size) / (b or 1e30) for size, b in zip((mm, degrees), bounds))
             pace = None
@@ -215,12 +223,8 @@ class DriveBase:
         raise AttributeError(f"a DriveBase has no {name}")
 
     def __setattr__(self, name: str, value: "Unchecked") -> None:
-        if name[0] == "_":
+        if name[0] == "_" or name == "pose":
             object.__setattr__(self, name, value)
-        elif name == "pose":
-            if not isinstance(value, (tuple, list)) or len(value) != 3:
-                raise ValueError(f"pose must be (x_mm, y_mm, heading_degrees), not {repr(value)}")
-            self._restart(*[number("each part of pose", v, -_MOST_MM, _MOST_MM) for v in value])
         elif name in self._values:
             _check(name, value)
             pose = self.pose

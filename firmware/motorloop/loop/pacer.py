@@ -5,6 +5,8 @@ it. Only the part across spoils the proportion, so that is what is corrected. Wh
 keep up, all speeds are cut by one factor and the part along is forgiven, so nobody lunges later.
 """
 
+from math import log
+
 from motorloop.control.compat import address, block, const, handle, micropython, ptr32
 
 TYPE_CHECKING = const(False)
@@ -43,7 +45,8 @@ _TEAM = const(1)  # the MANNER of a motor while it is in step with this pacer
 _END = const(2)  # of the members' words
 _SHARE = const(3)  # Q8 of its speed that the worst member manages; 256 if none is held back
 _LEAST_PACE = const(4)
-_FIRST = const(5)
+_DRIFT_SHIFT = const(5)
+_FIRST = const(6)
 # For each member, from its first word.
 _SIGNALS_AT = const(0)
 _PER_COUNT = const(1)
@@ -56,9 +59,13 @@ _STEP = const(7)  # RAMP per tick, in RUN mode
 _GAIN = const(8)  # trim per distance in RUN mode, Q16
 _MAX_ERROR = const(9)  # with more it counts as held back, whatever its duty
 _MAX_DUTY = const(10)
-_MEMBER_WORDS = const(11)
+_DRIFT = const(11)  # the error across, summed over time
+_FLAT_OUT = const(12)  # Q8 of the last few ticks
+_SPEED_MEAN = const(13)
+_MEMBER_WORDS = const(14)
 
 _ERROR_BOUND = const(1 << 26)
+_DRIFT_S = 0.5  # a steady error across doubles its effect in this time
 _TURNING_SPEED = const(1 << 12)
 
 
@@ -101,6 +108,7 @@ def judge(state: ptr32) -> object:
         state[at + _DIRECTION] = 0
         if signals[_MANNER] - state[_TEAM] or not signals[_MODE] >> 2:
             state[at + _SLOWED] = 0
+            state[at + _DRIFT] = 0
             continue
         state[at + _DIRECTION] = signals[_RAMP]
         error = signals[_LEAD]
@@ -116,12 +124,17 @@ def judge(state: ptr32) -> object:
         asked = (signals[_RAMP] * sign) >> 6
         speed = signals[_MEASURED] * sign
         pid = ptr32(signals[_PID])
+        # The encoder's ripple takes the duty to its limit now and then, so judge by short means.
         spare = state[at + _MAX_DUTY] - 1 - signals[_APPLIED] * sign
-        if asked and (
-            (spare | state[at + _MAX_ERROR] - error * sign) >> 31 or signals[_LIMITED] == sign
-        ):
-            if speed < asked:
-                share = (speed << 8) // asked if speed > 0 else 0
+        flat_out = 256 if spare >> 31 or not signals[_LIMITED] - sign else 0
+        state[at + _FLAT_OUT] += (flat_out - state[at + _FLAT_OUT]) >> 2
+        state[at + _SPEED_MEAN] += (signals[_MEASURED] - state[at + _SPEED_MEAN]) >> 1
+        if flat_out and speed < asked >> 1:  # that is no ripple
+            state[at + _FLAT_OUT] = 256
+        if asked and (128 - state[at + _FLAT_OUT] | state[at + _MAX_ERROR] - error * sign) >> 31:
+            mean = state[at + _SPEED_MEAN] * sign if speed > asked >> 1 else speed
+            if mean < asked:
+                share = (mean << 8) // asked if mean > 0 else 0
                 state[_SHARE] = share if share < state[_SHARE] else state[_SHARE]
                 if share < 64:
                     state[at + _SLOWED] = 1
@@ -160,18 +173,23 @@ def align(state: ptr32) -> object:
         if signals[_MANNER] - state[_TEAM] or not signals[_MODE] >> 2:
             continue
         behind = (along * state[at + _DIRECTION]) >> 2
+        across = state[at + _ERROR] - behind if length else 0
+        most = state[at + _MAX_ERROR] << 2
+        if (most - across | most + across) >> 31:
+            across = ((across >> 31) | 1) * most
+        # On a robot, the sum of the error across is the distance to the side of its path.
+        drift = state[at + _DRIFT] + (across >> state[_DRIFT_SHIFT]) if length else 0
+        if not (most - (drift << 2) | most + (drift << 2)) >> 31:
+            state[at + _DRIFT] = drift
         if cut:
             signals[_RAMP] -= ((signals[_RAMP] >> 4) * cut) >> 4
         if signals[_MODE] - _POSITION:  # RUN has no distance to make up, and holds nothing at rest
-            across = state[at + _ERROR] - behind if length else 0
-            most = state[at + _MAX_ERROR] << 1
-            if (most - across | most + across) >> 31:
-                across = ((across >> 31) | 1) * most
             signals[_LEAD] = across
-            signals[_TRIM] = (across * state[at + _GAIN]) >> 16
+            signals[_TRIM] = ((across + drift) * state[at + _GAIN]) >> 16
         else:
-            # This makes the trim follow twice the error across, and a quarter of that along.
-            signals[_OUT_OF_STEP] = state[at + _ERROR] - behind * 2 + (behind >> 2) if length else 0
+            # The trim then follows twice the error across, and only a quarter of a lag along.
+            across += drift
+            signals[_OUT_OF_STEP] = across - behind + (behind >> 2) if along > 0 else across
             signals[_TEAM_PACE] = state[_LEAST_PACE]
             if cut:
                 signals[_LEAD] -= behind >> 2
@@ -216,7 +234,10 @@ class Pacer:
             _PER_COUNT: units.per_count,
             _STEP: max(1, min(_TOP_SPEED << 6, rpm_per_s * units.per_rpm_per_s)),
             _GAIN: max(1, gain * 65536 / 2),  # a half, as no load is learned in RUN mode
-            _MAX_ERROR: min(_ERROR_BOUND >> 1, _TOP_SPEED / 16 / gain),
+            _MAX_ERROR: min(_ERROR_BOUND >> 2, max(_TOP_SPEED / 24 / gain, 3 * units.per_count)),
             _MAX_DUTY: settings["max_duty"] * _FULL_DUTY,
         }
-        return {_FIRST + _MEMBER_WORDS * member + index: words[index] for index in words}
+        every_s = max(0.002, units.period_s)
+        own = {_FIRST + _MEMBER_WORDS * member + index: words[index] for index in words}
+        own[_DRIFT_SHIFT] = log(_DRIFT_S / every_s, 2)
+        return own

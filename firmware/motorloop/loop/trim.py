@@ -11,11 +11,12 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.control.compat import Values, object
 
-# Copied from signals.py and stage.py by `make generate`.
+# Copied from signals.py, stage.py and pid_kernel.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
 _POSITION = const(4)
 _PRESSING = const(1)
 _IN_STEP = const(16)
+_PID = const(1)
 _TICKS = const(2)
 _MEASURED = const(7)
 _MODE = const(8)
@@ -25,6 +26,7 @@ _SMOOTH = const(16)
 _TRIM = const(17)
 _SETPOINT = const(18)
 _DONE = const(27)
+_TO_GO = const(29)
 _LEAD = const(30)
 _FOLLOWING_ERROR = const(31)
 _ARRIVED = const(32)
@@ -36,6 +38,7 @@ _ORDER_VALUE = const(53)
 _KEEP_INTEGRAL = const(1)
 _RESTORE_INTEGRAL = const(2)
 _SIGNALS = const(0)
+_I_TERM = const(1)
 
 _GAIN = const(1)  # trim per distance, Q16
 _TRANSIT_TICKS = const(2)  # from the profile to the shaft, Q4
@@ -44,8 +47,11 @@ _STRAINED = const(4)  # the error is over a quarter of its limit
 _HELD_BACK = const(5)  # the direction in which the shaft was left behind, or 0
 _STARTING_TICKS = const(6)  # left of a move's start
 _START_TICKS = const(7)
-_WORDS = const(8)
+_REST_INTEGRAL = const(8)  # as the move began
+_WAY = const(9)  # of a move from rest: 2 until it is known, and 0 once that has been used
+_WORDS = const(10)
 
+_OVERSHOOT_COUNTS = const(2)
 _FREED_SPEED = const(1 << 12)  # this far over the set point, a shaft has been let go
 
 
@@ -74,6 +80,18 @@ def correct(state: ptr32) -> object:
             signals[_INTEGRAL_ORDER] = _KEEP_INTEGRAL
     if state[_STARTING_TICKS] > 0:
         state[_STARTING_TICKS] -= signals[_TICKS]
+
+    if state[_WAY]:
+        if signals[_RAMP]:
+            state[_WAY] = (signals[_RAMP] >> 31) | 1
+        elif signals[_TO_GO] * state[_WAY] + _OVERSHOOT_COUNTS < 0 and state[_WAY] != 2:
+            # What the integral took on for the speed would now hold the shaft past its goal.
+            pid = ptr32(signals[_PID])
+            if (pid[_I_TERM] - state[_REST_INTEGRAL]) * state[_WAY] > 0:
+                pid[_I_TERM] = state[_REST_INTEGRAL]
+            state[_WAY] = 0
+        elif signals[_DONE]:
+            state[_WAY] = 0
 
     measured = signals[_MEASURED]
     if error * sign > most:
@@ -109,6 +127,8 @@ def aim(state: ptr32) -> object:
         # The strain of getting under way is no sign of what the integral should be.
         signals[_INTEGRAL_ORDER] = _KEEP_INTEGRAL
         state[_STARTING_TICKS] = state[_START_TICKS]
+        state[_REST_INTEGRAL] = ptr32(signals[_PID])[_I_TERM]
+        state[_WAY] = 0 if signals[_MEASURED] else 2
     most = signals[_ORDER_VALUE] >> 7  # half of the move's speed
     if most > _TOP_SPEED // 8:
         most = _TOP_SPEED // 8
