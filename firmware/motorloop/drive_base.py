@@ -50,7 +50,7 @@ class DriveBase:
         if left.counts_per_rev != right.counts_per_rev:
             raise ValueError("a DriveBase needs two motors with the same counts_per_rev")
         given = wheel_mm, track_mm, mm_per_s, degrees_per_s, mm_per_s2, degrees_per_s2, heading
-        self._values = dict(zip(_SIZES + _PACES + ("heading",), given))
+        self._values: Values = dict(zip(_SIZES + _PACES + ("heading",), given))
         for name in self._values:
             _check(name, self._values[name])
         self._team = Team([motor._moves() for motor in (left, right)])
