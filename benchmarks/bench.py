@@ -73,17 +73,21 @@ pid, bent = (PID(0.7, 5.7, 0.008, d_filter=0.01, spline=on) for on in (False, Tr
 
 def commands(run: Run) -> Iterator[Row]:
     run("from motorloop import Group\nmotor, other = make(), make()\ngroup = Group(motor, other)")
+    run("from motorloop import DriveBase\nrobot = DriveBase(motor, other, 60, 150)")
     for name, command, first, step in (
         ("`speed()`", "motor.speed", 100.5, 1),
         ("`duty()`", "motor.duty", 0.4, 0.01),
         ("`Group.speed()`, two motors", "lambda x: group.speed(x, x)", 100.5, 1),
+        ("`DriveBase.drive()`", "lambda x: robot.drive(x, 20.5)", 100.5, 1),
+        ("`track()`", "motor.track", 90.5, 1),
+        ("`track()` with `rpm`", "lambda x: motor.track(x, 20.5)", 90.5, 1),
         ("`move_to(wait=False)`, a new target", "lambda x: motor.move_to(x, wait=False)", 900.5, 9),
         ("`motor.kp = x`", "lambda x: setattr(motor, 'kp', x)", 0.005, 0.0001),
     ):
         values = tuple(first + step * i for i in range(8))
         call_us, call_bytes = _value(run, f"command_us({command}, {values})")
         yield name, f"{call_us:.0f} µs, {call_bytes} bytes"
-    run("close()\ndel motor, other, group")
+    run("close()\ndel motor, other, group, robot")
 
 
 def loops(run: Run) -> Iterator[Row]:
@@ -92,6 +96,9 @@ def loops(run: Run) -> Iterator[Row]:
         "Speed tick, guards on": "motor.speed(150); time.sleep_ms(150)",
         "Position tick with profile, spline and recorder": (
             "motor.spline(True); record(motor); motor.move_by(200, False, acceleration=2500)"
+        ),
+        "Tracking tick": (
+            "close()\nmotor = make(limits=(0, 900))\nmotor.track(0, 60); time.sleep_ms(20)"
         ),
         "Four motors' speed ticks": (
             "close()\nfor i in range(4): motor = make(); motor.speed(150)\ntime.sleep_ms(150)"

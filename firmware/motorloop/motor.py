@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from motorloop.control.compat import Unchecked, Values
     from motorloop.motion.mover import Mover
+    from motorloop.motion.tracking import Tracking
 
 
 class Motor:
@@ -71,6 +72,7 @@ class Motor:
         units = Units(counts_per_rev, max_rpm, round(1e6 / wiring.rate))
         self._axis = axis = Axis(shared, wiring, units, Settings(units, options))
         self._mover: Mover | None = None
+        self._tracking: Tracking | None = None
         if options.get("limits"):
             self._moves()
         if _exists(shared.chip.SETTINGS_FILE):
@@ -117,6 +119,10 @@ class Motor:
         mover = self._mover or self._moves()
         mover.move(mover.by(degrees), mover.pace(rpm, acceleration), wait, then)
 
+    def track(self, degrees: float, rpm: "float | None" = None) -> None:
+        """Follow a target that keeps moving: call this 5 to 200 times a second. Returns at once."""
+        (self._tracking or self._tracks()).track(degrees, rpm)
+
     def hold(self) -> None:
         """Hold the present position."""
         mover = self._moves()
@@ -130,7 +136,7 @@ class Motor:
         pushing.push(mover, torque, rpm)
 
     def until_done(self) -> "Awaitable[None]":
-        """`await` this for the end of a move."""
+        """`await` this for the end of a move, or of homing."""
         movers = [self._moves()]
         from motorloop.motion.mover import until_done
 
@@ -147,12 +153,16 @@ class Motor:
         duty: "float | None" = None,
         switch: "Unchecked" = None,
         timeout: float = 10,
+        wait: bool = True,
     ) -> None:
         """Turn at a limited duty until a switch closes or the shaft meets a stop. Zero there."""
-        tidy_heap()
-        from motorloop.motion import homing
+        mover = self._moves()
+        if not mover.homing:
+            tidy_heap()
+            from motorloop.motion.homing import Homing
 
-        homing.run(self._moves(), rpm, duty, switch, timeout)
+            mover.homing = Homing(mover)
+        mover.homing.run(rpm, duty, switch, timeout, wait)
 
     def stop(self) -> None:
         """Switch the bridge off. The motor coasts."""
@@ -291,6 +301,14 @@ class Motor:
 
             self._mover = Mover(self._axis)
         return self._mover
+
+    def _tracks(self) -> "Tracking":
+        mover = self._moves()
+        tidy_heap()
+        from motorloop.motion.tracking import Tracking
+
+        self._tracking = Tracking(mover)
+        return self._tracking
 
     def _change(self, changes: "Values") -> None:
         if changes.get("limits"):

@@ -176,6 +176,36 @@ def test_homing_to_a_switch(rig, switch, closes_deg):
     assert plant.degrees == near(closes_deg + 45, counts=4)
 
 
+def test_two_axes_home_together_while_the_program_sleeps(by_hand):
+    board, hookup = by_hand({"end_stops_deg": (0, 300)})
+    first, second = hookup.plant, board.connect(hookup_for(SECOND)).plant
+    board.every(0.001, lambda: board.set_input(SWITCH_PIN, int(second.degrees > -20)))
+    board.exec(f"other = Motor(**{SECOND})")
+    board.exec(f"motor.home(wait=False); other.home(switch={SWITCH_PIN}, wait=False)")
+    assert board.eval("(motor.done, other.done)") == (False, False)
+    board.run_until(lambda: braking(board) and braking(board, SECOND["pwm"]))
+    assert [first.degrees, second.degrees] == near([0, -20], counts=4)
+    assert board.eval("[motor.counts, other.counts]") == pytest.approx([0, 0], abs=1)
+    assert board.eval("(motor.done, other.done)") == (True, True)
+
+
+def test_track_follows_a_stream_up_to_a_limit_and_rests_on_its_last_target(rig):
+    board, plant = rig
+    board.exec("motor.limits = (-10, 300); motor.track(0); motor.stop()")
+    seen = watch(board, lambda: (plant.degrees, plant.rpm))
+    board.exec("""
+start = time.ticks_ms()
+for _ in range(20):
+    motor.track(0.36 * time.ticks_diff(time.ticks_ms(), start))
+    time.sleep_ms(50)
+""")
+    assert max(abs(rpm - 60) for at, rpm in seen if 180 < at < 260) < 4
+    assert max(seen)[0] == near(300, counts=5)
+    board.exec("motor.track(280, -20)")
+    board.run(0.9)
+    assert board.eval("motor.done") and plant.degrees == near(280)
+
+
 def test_homing_that_finds_nothing_gives_up_switched_off(rig):
     board, plant = rig
     refused(board, "motor.home(timeout=0.3)", "MotorError: no home found")
@@ -362,6 +392,18 @@ def test_a_group_runs_brakes_and_stops(pair):
     assert braking(board) and braking(board, SECOND["pwm"])
     board.exec("group.stop()")
     assert off(board) and off(board, SECOND["pwm"])
+
+
+def test_keep_ratio_slows_both_and_with_stops_them_on_the_way_out(pair):
+    board, first, second = pair
+    board.exec("other.max_duty = 0.4; group = Group(motor, other, keep_ratio=True)")
+    board.exec("group.speed(100, 200)")
+    board.run(0.7)
+    assert second.rpm < 110 and second.rpm / first.rpm == pytest.approx(2, rel=0.05)
+    refused(board, "with group: 1 / 0", "ZeroDivisionError")
+    assert off(board) and off(board, SECOND["pwm"])
+    board.exec("with motor as same: same.speed(50); time.sleep_ms(50)")
+    assert first.rpm > 20 and off(board)
 
 
 def test_one_members_fault_stops_the_group_until_it_is_cleared(pair):

@@ -1,6 +1,8 @@
+import asyncio
+
 import pytest
 
-from motorloop import MotorError
+from motorloop import Group, MotorError
 from support.bench import POLOLU
 
 
@@ -47,7 +49,9 @@ def test_a_dead_encoder_is_not_taken_for_a_stop(bench):
         rig.motor.home()
 
 
-@pytest.mark.parametrize("arguments", ["0", "duty=2", "switch=2", "switch='15'", "timeout=0"])
+@pytest.mark.parametrize(
+    "arguments", ["0", "duty=2", "switch=2", "switch='15'", "timeout=0", "wait=3"]
+)
 def test_bad_homing_arguments(bench, arguments):
     rig = bench()
     with pytest.raises(ValueError, match="must be|belongs"):
@@ -102,3 +106,95 @@ def test_limits_cannot_move_under_a_running_motor(bench):
     with pytest.raises(MotorError, match="stop the motor"):
         rig.motor.limits = (0, 10)
     assert rig.motor.limits is None
+
+
+@pytest.fixture
+def two(bench):
+    """One axis with a hard stop at -60 degrees, and one for a switch."""
+    first = bench({"end_stops_deg": (-60, 300)}, limits=(5, 100))
+    return first, bench(pwm=(4, 5), encoder=(8, 9))
+
+
+def test_axes_home_together_while_the_program_only_sleeps(int32, two):
+    first, second = two
+    levels = first.board.levels
+    levels[15] = 1
+    first.motor.home(wait=False)
+    second.motor.home(switch=15, wait=False)
+    assert not first.motor.done and not second.motor.done
+    first.trace(1.3, lambda: levels.update({15: second.plant.degrees > -90}))
+    assert first.motor.counts == 0 == first.error_counts(-60)
+    assert abs(second.motor.counts) <= 1 and abs(second.error_counts(-90)) <= 2
+    assert first.motor.done and second.motor.done and first.duty == 0 == second.duty
+    first.motor.speed(200)
+    assert max(first.trace(2, lambda: first.plant.degrees)) == pytest.approx(40, abs=3)
+
+
+async def waiting(rig, awaitable, meanwhile=int):
+    task = asyncio.ensure_future(awaitable)
+    while not task.done():
+        await asyncio.sleep(0.005)
+        rig.run(0.01)
+        meanwhile()
+    task.result()
+
+
+def test_a_group_awaits_homing_and_reads_a_function_meanwhile(two):
+    first, second = two
+    group = Group(first.motor, second.motor)
+    first.motor.home(wait=False)
+    second.motor.home(switch=lambda: second.plant.degrees < -40, wait=False)
+    asyncio.run(waiting(first, group.until_done()))
+    assert group.done and first.motor.counts == 0 and abs(second.error_counts(-40)) <= 12
+
+
+def test_a_function_that_nobody_reads_leaves_the_shaft_standing(bench):
+    rig = bench()
+    rig.motor.home(switch=lambda: False, timeout=1, wait=False)
+    assert min(rig.trace(1.1, lambda: rig.plant.degrees)) > -12 and rig.off
+    with pytest.raises(MotorError, match="no home found.*read only by done"):
+        assert rig.motor.done
+
+
+def test_a_function_that_raises_stops_the_motor(bench):
+    rig, answers = bench(), [False]
+    rig.motor.home(switch=answers.pop, wait=False)
+    rig.run(0.02)
+    with pytest.raises(IndexError):
+        assert rig.motor.done
+    assert rig.off
+
+
+def test_errors_in_the_background_come_from_until_done(bench):
+    rig = bench()
+    rig.motor.home(timeout=0.2, wait=False)
+    with pytest.raises(MotorError, match="no home found"):
+        asyncio.run(waiting(rig, rig.motor.until_done()))
+    assert rig.off
+    rig.hookup.dead_channels = (0, 1)
+    rig.motor.home(wait=False)
+    rig.run(2)
+    with pytest.raises(MotorError, match="stall.*duty=0.35"):
+        asyncio.run(rig.motor.until_done())
+    assert rig.off
+
+
+def test_a_move_that_takes_over_does_not_pass_for_homing(bench):
+    rig = bench()
+    rig.motor.home(wait=False)
+    with pytest.raises(MotorError, match="homing was cut short"):
+        asyncio.run(waiting(rig, rig.motor.until_done(), lambda: rig.motor.move_to(0, False)))
+
+
+@pytest.mark.parametrize(
+    "command", ["stop()", "brake()", "speed(9)", "duty(0.6)", "hold()", "track(5)", "push(0.2)"]
+)
+def test_another_command_ends_homing_and_leaves_nothing_of_it(bench, command):
+    rig = bench()
+    rig.motor.home(duty=0.2, timeout=0.3, wait=False)
+    rig.run(0.2)
+    eval(f"motor.{command}", {"motor": rig.motor})
+    rig.run(0.2)
+    rig.motor.speed(200)
+    rig.run(0.5)
+    assert rig.mean_rpm(0.1) == pytest.approx(200, abs=2) and rig.motor.counts == rig.plant.counts

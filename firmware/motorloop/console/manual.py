@@ -12,7 +12,8 @@ def show() -> None:
 motor.speed(120)         hold a speed, in rpm of the output shaft
 motor.move_to(90)        go to a position, in degrees; also move_by(), hold()
     wait=False, rpm=, acceleration=, then="brake";  await motor.until_done()
-motor.home()             find a stop or switch=PIN, and zero(), which is here
+motor.track(90)          follow positions sent 5 to 200 times a second; rpm=
+motor.home()             find a stop or switch=PIN, and zero(); wait=False
 motor.push(0.3)          turn until something resists, and keep this torque
 motor.duty(0.4)          drive in open loop, -1 to 1
 motor.stop()             switch off and coast; brake() shorts the winding

@@ -18,6 +18,7 @@ _TOP_SPEED = const(1 << 17)
 _FULL_DUTY = const(1 << 15)
 _DUTY = const(2)
 _PRESSING = const(1)
+_HOMING = const(4)
 _TICKS = const(2)
 _MOVED = const(4)
 _MEASURED = const(7)
@@ -50,7 +51,8 @@ _HARD_DUTY = const(11)  # a duty that ought to turn the shaft
 _MAX_DUTY = const(12)
 _OVERDUE_DISTANCE = const(13)
 _NUDGE_PER_TICK = const(14)
-_WORDS = const(15)
+_HOMING_TICKS = const(15)
+_WORDS = const(16)
 
 _PROGRESS_COUNTS = const(3)  # more than backlash or one dead channel can fake
 _MAX_NUDGE = const(1 << 15)  # a quarter of the top speed
@@ -103,7 +105,9 @@ def watch(state: ptr32) -> object:
             # will raise a duty that is too low to start the shaft, and it heats the motor.
             state[_OVERDUE_TICKS] = state[_OVERDUE_TICKS] + signals[_TICKS]
             if state[_OVERDUE_TICKS] > state[_STALL_TICKS]:
-                signals[_FAULT] = _STALL_FAULT
+                # Homing needs time to see a hard stop first.
+                if signals[_MANNER] != _HOMING or state[_OVERDUE_TICKS] > state[_HOMING_TICKS]:
+                    signals[_FAULT] = _STALL_FAULT
 
     # The speed in the direction of the drive. Between 0 and the limit, all is well.
     sign = (signals[_APPLIED] >> 31) | 1
@@ -157,6 +161,7 @@ class Guards(Stage):
         super().__init__(signals, units)
         state = self.block
         state[_MAX_FAST_TICKS] = round(0.02 / units.period_s)
+        state[_HOMING_TICKS] = round(0.45 / units.period_s)
         state[_OVERDUE_DISTANCE] = 5 * units.per_count - 1
         state[_NUDGE_PER_TICK] = round(_TOP_SPEED * units.period_s)  # all of it in a second
 

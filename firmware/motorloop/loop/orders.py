@@ -15,6 +15,7 @@ _POSITION = const(4)
 _RUN = const(5)
 _PRESSING = const(1)
 _BRAKING = const(2)
+_HOMING = const(4)
 _MODE = const(8)
 _MANNER = const(9)
 _FAULT = const(10)
@@ -60,7 +61,7 @@ def obey(axes: object) -> bool:
         manner = signals[_ORDER_MANNER]
         value = signals[_ORDER_VALUE]
         was_done = signals[_DONE]
-        if mode != signals[_MODE]:
+        if mode != signals[_MODE] or signals[_MANNER] == _HOMING:
             for start, state in axis.pipeline.starts:
                 start(state)
         if mode == _POSITION:
@@ -100,6 +101,11 @@ def obey(axes: object) -> bool:
         elif manner == _BRAKING:
             signals[_CRAWLING] = 0
             signals[_THEN] = _BRAKE
+        elif manner == _HOMING:
+            signals[_LIMITING] = 1
+            signals[_AIMED] = 1
+            if mode == _SPEED:
+                signals[_THEN] = mode
         signals[_MANNER] = manner
         signals[_MODE] = mode
         signals[_FAULT] = 0

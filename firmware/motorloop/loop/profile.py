@@ -169,6 +169,15 @@ def shift(arguments: object) -> object:
         ptr32(state[_SIGNALS])[_LEAD] += counts * state[_PER_COUNT]
 
 
+@micropython.viper
+def redirect(state: ptr32, high: int, low: int, max_speed: int) -> object:
+    """Another goal for the move in hand, which was aimed with at least this speed."""
+    state[_GOAL_HIGH] = high
+    state[_GOAL_LOW] = low
+    state[_MAX_SPEED] = max_speed
+    ptr32(state[_SIGNALS])[_ARRIVED] = 0
+
+
 def braking_torque(settings: "Values") -> float:
     return _BRAKING_SHARE * min(settings["max_duty"], settings["max_torque"] or 1)
 

@@ -34,6 +34,8 @@ CLOCK_FOLLOW_TICKS = const(4)  # periods since the followers last ran
 # What a command may ask for besides its mode. With any but 0, it takes no short cut.
 PRESSING = const(1)
 BRAKING = const(2)  # within max_torque
+TRACKING = const(3)
+HOMING = const(4)
 IN_STEP = const(16)  # and up: the number of the pacer that keeps it so
 
 # The signals. Thumb code reaches the first 32 in one instruction, so every tick's come first.
@@ -80,7 +82,7 @@ LAG_TICKS = const(38)  # the motor's time constant: as set, or longer if a move 
 SOFTNESS = const(39)  # Q8; above 1, the position gain is divided by it
 LEAN = const(40)  # a duty, for the part of that time constant that the settings lack
 INTEGRAL_ORDER = const(41)  # 0, KEEP_INTEGRAL or RESTORE_INTEGRAL
-AIMED = const(42)  # the last command was a move or a push
+AIMED = const(42)  # the last command was a move, a push, a target to track or homing
 CLOSED = const(43)
 # Torque and supply.
 LIMITED = const(44)  # 1 or -1 while the limiter keeps the duty from going higher or lower
@@ -103,7 +105,8 @@ ORDER_EASE_TICKS = const(58)  # 0 for a move; otherwise it is a speed within sof
 ORDER_REPEATS = const(59)  # it is the move in hand, which need not be planned again
 ORDER_PRESS_TORQUE = const(60)
 ORDER_PRESS_SPEED = const(61)
-SIGNAL_WORDS = const(62)
+RECOUNTED = const(62)  # all that homing has added to COUNTS_LOW, in 24 bits
+SIGNAL_WORDS = const(63)
 
 KEEP_INTEGRAL = const(1)
 RESTORE_INTEGRAL = const(2)

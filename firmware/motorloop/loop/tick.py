@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from motorloop.hardware.protocols import Bridge, Encoder
     from motorloop.loop.press import Press
     from motorloop.loop.recorder import Recorder
+    from motorloop.loop.search import Search
     from motorloop.loop.sensing import Sensing
     from motorloop.loop.stage import Stage
+    from motorloop.loop.tracker import Tracker
     from motorloop.loop.units import Units
 
 # Copied from signals.py and faults.py by `make generate`.
@@ -29,6 +31,8 @@ _BRIDGE_BRAKE = const(2 << 20)
 _CLOCK_TICKS = const(1)
 _CLOCK_LATENESS = const(2)
 _PRESSING = const(1)
+_TRACKING = const(3)
+_HOMING = const(4)
 _CLOCK = const(0)
 _TICKS = const(2)
 _LATENESS = const(3)
@@ -53,7 +57,7 @@ _DONE = const(27)
 _THEN = const(28)
 _INTEGRAL_ORDER = const(41)
 _SUPPLY = const(45)
-_SIGNAL_WORDS = const(62)
+_SIGNAL_WORDS = const(63)
 _TIMED_OUT = const(1)
 _GROUP_FAULT = const(11)
 
@@ -102,7 +106,10 @@ def tick(parts: object) -> object:
             if not signals[_MODE] - _POSITION:
                 learn, inertia, plan, profile, correct, trim, finish, settle = position
                 learn(inertia)
-                plan(profile)
+                if signals[_MANNER] - _TRACKING:
+                    plan(profile)
+                else:
+                    pipeline.tracker.plan()
                 correct(trim)
                 finish(settle)
                 if signals[_INTEGRAL_ORDER]:
@@ -129,6 +136,8 @@ def tick(parts: object) -> object:
             if signals[_MANNER] == _PRESSING:
                 watch_press, press = pipeline.press
                 watch_press(press)
+            elif signals[_MANNER] == _HOMING:
+                duty = int(pipeline.search.step(duty))
         watch(guards)
 
         if signals[_FAULT]:
@@ -148,6 +157,8 @@ class Pipeline:
     """A motor's stages. `starts` run when the mode changes, and `aims` for each new move."""
 
     recorder: "Recorder | None"
+    tracker: "Tracker"  # these two are there from the first command that needs them
+    search: "Search"
     # The settings that `fit` reads.
     fitted_by = (
         "start_duty", "friction", "max_duty", "tau", "delay", "max_torque", "nominal_volts",
@@ -220,7 +231,7 @@ class Pipeline:
         if duty and not self.breakaway:
             from motorloop.loop import breakaway
 
-            handle = self._adopt(breakaway.Breakaway(self.signals, self.units), settings)
+            handle = self.adopt(breakaway.Breakaway(self.signals, self.units), settings)
             self.starts += ((breakaway.start, handle),)
             self.breakaway = breakaway.free, handle
         words = {_START_DUTY: duty * _FULL_DUTY}
@@ -237,8 +248,8 @@ class Pipeline:
             from motorloop.loop import sensing
 
             stage = sensing.Sensing(self.signals, self.units, self._sensors)
-            self._adopt(stage, settings)
-            self._adopt(stage.heat, settings)
+            self.adopt(stage, settings)
+            self.adopt(stage.heat, settings)
             self.senses = sensing.sense, stage.parts
             self.sensing = stage
         return self.sensing
@@ -247,7 +258,7 @@ class Pipeline:
         if not self.limiter:
             from motorloop.loop import limiter
 
-            handle = self._adopt(limiter.Limiter(self.signals, self.units), settings)
+            handle = self.adopt(limiter.Limiter(self.signals, self.units), settings)
             self.starts += ((limiter.start, handle),)
             self.limiter = limiter.limit, handle
 
@@ -257,10 +268,10 @@ class Pipeline:
             from motorloop.loop import press
 
             self._press = press.Press(self.signals, self.units)
-            self.press = press.watch, self._adopt(self._press, settings)
+            self.press = press.watch, self.adopt(self._press, settings)
         return self._press
 
-    def _adopt(self, stage: "Stage", settings: "Values") -> object:
+    def adopt(self, stage: "Stage", settings: "Values") -> object:
         """Configure a stage that no tick runs yet, and keep it so. Returns its handle."""
         for index, value in stage.configure(settings).items():
             stage.block[index] = round(value)

@@ -1,10 +1,11 @@
-"""Finds a limit switch or a hard stop, and zeroes there."""
+"""`home`: checks the arguments, starts the search in the tick, and says how that ended."""
 
 from motorloop.config.pins import pin_number
-from motorloop.control.checks import number
+from motorloop.control.checks import flag, number
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
-from motorloop.loop.signals import APPLIED, CLOCK_MASK, FULL_DUTY, LIMITED, START_DUTY
+from motorloop.loop.search import FOUND, GAVE_UP, Search
+from motorloop.loop.signals import AIMED, HOMING, MANNER, ORDER_MANNER
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -14,82 +15,16 @@ if TYPE_CHECKING:
     from motorloop.loop.axis import Axis
     from motorloop.motion.mover import Mover
 
-_STILL_MS = 200
-_KICK_MS = 40  # a push that is shorter may be a kick to a shaft that sticks
 _GENTLE_DUTY = 0.35
-_PROOF_COUNTS = 12  # enough travel to show that the encoder works and the duty is enough
 
 
-class _Search:
-    def __init__(self, axis: "Axis", duty: float, timeout_s: float) -> None:
-        self._axis = axis
-        self._pushing = 0.98 * duty * FULL_DUTY
-        self._timeout_s = timeout_s
-        self._elapsed_us = self._still_since_us = self._pushing_since_us = 0
-        self._still_at = 0
-
-    def run(self, rpm: float, found: "Callable[[], object]") -> int:
-        """Turn until `found`, and return the count there."""
-        axis = self._axis
-        axis.order_speed(rpm)
-        axis.start()
-        self._still_since_us = self._elapsed_us
-        last_us = axis.chip.ticks_us()
-        while not found():
-            axis.wait(1)
-            now_us = axis.chip.ticks_us()
-            self._elapsed_us += (now_us - last_us) & CLOCK_MASK
-            last_us = now_us
-            if self._elapsed_us > self._timeout_s * 1e6:
-                raise MotorError(
-                    f"no home found in {self._timeout_s} s. Check the sign of rpm, the switch, "
-                    "and for too little duty, or give a longer timeout"
-                )
-        return axis.counts()
-
-    def at_stop(self) -> bool:
-        counts = self._axis.counts()
-        if abs(counts - self._still_at) > 2:
-            self._still_at, self._still_since_us = counts, self._elapsed_us
-        signals = self._axis.signals
-        if abs(signals[APPLIED]) < self._pushing and not signals[LIMITED]:
-            self._pushing_since_us = self._elapsed_us
-            return False
-        if signals[START_DUTY] and self._elapsed_us - self._pushing_since_us < _KICK_MS * 1000:
-            return False
-        return self._elapsed_us - self._still_since_us > _STILL_MS * 1000
-
-
-def _to_stop(axis: "Axis", search: _Search, rpm: float) -> int:
-    start = axis.counts()
-    home = search.run(rpm, search.at_stop)
-    if abs(home - start) < _PROOF_COUNTS:
-        # At the stop already, or the encoder is dead: backing off tells which.
-        axis.brake_and_wait()
-        search.run(-rpm, lambda: abs(axis.counts() - home) > 2 * _PROOF_COUNTS)
-        home = search.run(rpm, search.at_stop)
-    return home
-
-
-def _to_switch(mover: "Mover", search: _Search, rpm: float, pressed: "Callable[[], object]") -> int:
-    if pressed():
-        released = search.run(-rpm, lambda: not pressed())
-        search.run(-rpm, lambda: abs(mover.axis.counts() - released) > _PROOF_COUNTS)
-    home = search.run(rpm, pressed)
-    mover.move((home, 0.0), mover.pace(abs(rpm)), True, "brake")
-    return home
-
-
-def _switch_reader(axis: "Axis", switch: "Unchecked") -> "Callable[[], object]":
-    if callable(switch) and not hasattr(switch, "irq"):  # a Pin can be called too
-        return switch
+def _pin_level(axis: "Axis", switch: "Unchecked") -> "Callable[[], int]":
     chip = axis.chip
     gpio = pin_number(chip, "switch", switch, False)
     for other in axis.board.axes:
         if gpio in other.wiring.pins + other.wiring.enables:
             raise ValueError(f"switch pin {gpio} belongs to a motor; choose another")
-    pin = chip.Pin(gpio, chip.Pin.IN, chip.Pin.PULL_UP)
-    return lambda: not pin.value()
+    return chip.Pin(gpio, chip.Pin.IN, chip.Pin.PULL_UP).value
 
 
 def _more_duty(duty: float, start_duty: float) -> str:
@@ -99,34 +34,86 @@ def _more_duty(duty: float, start_duty: float) -> str:
     return f"{advice}, or run motor.autotune() first"
 
 
-def run(
-    mover: "Mover", rpm: "float | None", duty: "float | None", switch: "Unchecked", timeout: float
-) -> None:
-    axis = mover.axis
-    max_rpm, usual = axis.units.max_rpm, axis.settings.values
-    rpm = -max_rpm / 10 if rpm is None else number("rpm", rpm, -max_rpm, max_rpm)
-    number("the size of rpm", abs(rpm), max_rpm / 1000, max_rpm)
-    most = usual["max_duty"]
-    if duty is None:
-        # The margin is for places in the turn that are stiffer than where start_duty was measured.
-        duty = min(most, max(_GENTLE_DUTY, 1.3 * usual["start_duty"], usual["friction"] + 0.15))
-    number("duty", duty, 0.01, most)
-    search = _Search(axis, duty, number("timeout", timeout, 0.1, 3600))
-    pressed = None if switch is None else _switch_reader(axis, switch)
-    axis.require_ready()
-    try:
-        axis.brake_and_wait()
-        # The stall guard stays on, but waits long enough for a hard stop to be seen first.
-        axis.change(
-            {"max_duty": duty, "limits": None, "stall_time": max(0.45, usual["stall_time"])}
-        )
-        home = _to_switch(mover, search, rpm, pressed) if pressed else _to_stop(axis, search, rpm)
-        axis.brake_and_wait()
-        mover.zero(home)
-    except BaseException as error:
-        axis.stop()
-        if isinstance(error, MotorError) and axis.fault() in ("stall", "unfinished"):
-            raise MotorError(f"{error}. {_more_duty(duty, usual['start_duty'])}")
-        raise
-    finally:
-        axis.change(usual)
+class Homing:
+    def __init__(self, mover: "Mover") -> None:
+        self._mover = mover
+        self._axis = axis = mover.axis
+        self._function: Callable[[], object] | None = None  # a switch that no tick can read
+        self._duty = self._timeout_s = 0.0
+        self._search = Search(axis)
+        axis.pipeline.add_limiter(axis.settings.values)
+        axis.pipeline.adopt(self._search, axis.settings.values)
+        axis.pipeline.search = self._search
+
+    def run(
+        self, rpm: "float | None", duty: "float | None", switch: "Unchecked", timeout: float,
+        wait: bool,
+    ) -> None:  # fmt: skip
+        axis, search = self._axis, self._search
+        max_rpm, values = axis.units.max_rpm, axis.settings.values
+        rpm = -max_rpm / 10 if rpm is None else number("rpm", rpm, -max_rpm, max_rpm)
+        number("the size of rpm", abs(rpm), max_rpm / 1000, max_rpm)
+        most = values["max_duty"]
+        if duty is None:
+            # The margin is for places in the turn that are stiffer than where start_duty was found.
+            duty = min(
+                most, max(_GENTLE_DUTY, 1.3 * values["start_duty"], values["friction"] + 0.15)
+            )
+        number("duty", duty, 0.01, most)
+        number("timeout", timeout, 0.1, 3600)
+        flag("wait", wait)
+        # A Pin can be called too.
+        function = switch if callable(switch) and not hasattr(switch, "irq") else None
+        level = None if function or switch is None else _pin_level(axis, switch)
+        axis.require_ready()
+        try:
+            axis.brake()
+            self._function, self._duty, self._timeout_s = function, duty, timeout
+            rpm_per_s = min(self._mover.pace()[1], self._mover.most_acceleration() * duty / most)
+            search.prepare(rpm, rpm_per_s, duty, timeout)
+            if level:
+                search.use_switch(not level(), level)
+            elif function:
+                search.use_switch(bool(function()), None)
+            self._mover.forget_goal()
+            axis.order_speed(0)  # the search sets it
+            axis.signals[ORDER_MANNER] = HOMING
+            axis.start()
+            if wait:
+                self._wait()
+        except BaseException:
+            axis.stop()
+            raise
+
+    def _wait(self) -> None:
+        while not self._mover.finished():
+            self._axis.chip.sleep_ms(1)
+        self.require_found()
+        self._axis.brake()
+
+    def in_hand(self) -> bool:
+        """Whether it was the last command."""
+        return self._axis.signals[MANNER] == HOMING and bool(self._axis.signals[AIMED])
+
+    def attend(self) -> None:
+        """Raise if the search has failed, and read a switch that is a function."""
+        axis = self._axis
+        if axis.fault() in ("stall", "unfinished"):
+            advice = _more_duty(self._duty, axis.settings.values["start_duty"])
+            raise MotorError(f"{axis.refusal()}. {advice}")
+        if self._search.phase() == GAVE_UP:
+            advice = ". With wait=False, a function is read only by done and until_done()"
+            raise MotorError(
+                f"no home found in {self._timeout_s} s. Check the sign of rpm, the switch, and for "
+                f"too little duty, or give a longer timeout{advice if self._function else ''}"
+            )
+        if self._function and axis.driven():
+            try:
+                self._search.tell(bool(self._function()))
+            except BaseException:
+                axis.stop()
+                raise
+
+    def require_found(self) -> None:
+        if self._search.phase() != FOUND:
+            raise MotorError("homing was cut short by another command")

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
     from motorloop.loop.axis import Axis
     from motorloop.loop.units import Place
+    from motorloop.motion.homing import Homing
 
     Pace = tuple[float, float]  # rpm, and rpm per second
     Move = tuple[Place, Pace, str]  # the goal, the pace, and what follows
@@ -20,7 +21,7 @@ _TOP_SPEED = const(1 << 17)
 _OFF = const(0)
 _BRAKE = const(1)
 _POSITION = const(4)
-_PRESSING = const(1)
+_IN_STEP = const(16)
 _MEASURED = const(7)
 _MODE = const(8)
 _MANNER = const(9)
@@ -48,6 +49,7 @@ class Mover:
 
     def __init__(self, axis: "Axis") -> None:
         self.axis = axis
+        self.homing: Homing | None = None
         self._alone = [self]
         self._ordered: Move = (0, 0.0), (0, 0), "hold"
         self._last: Move = self._ordered  # that was started
@@ -63,7 +65,7 @@ class Mover:
         axis, goal = self.axis, self._last[0]
         adds_up = (
             axis.signals[_AIMED]
-            and axis.signals[_MANNER] != _PRESSING
+            and not 0 < axis.signals[_MANNER] < _IN_STEP
             and (
                 axis.signals[_MODE] == _POSITION
                 or abs(goal[0] - axis.counts()) <= self._tolerance_counts() + 3
@@ -176,8 +178,11 @@ class Mover:
 
     def done(self) -> bool:
         axis, signals = self.axis, self.axis.signals
+        done = signals[_DONE]  # first, as homing may give up at any tick
+        if self.homing and self.homing.in_hand():
+            self.homing.attend()
         axis.require_ready()
-        if not signals[_AIMED] or signals[_DONE]:
+        if done or not signals[_AIMED]:
             return True
         if signals[_FAULT] == _TIMED_OUT:
             raise MotorError("the move was cut short: no command came within the timeout")
@@ -186,9 +191,10 @@ class Mover:
     def finished(self) -> bool:
         """For whoever waits: a move that another command cancelled has not reached its goal."""
         self.axis.keep_alive()
-        if self.done() and not self.axis.signals[_AIMED]:
+        done = self.done()
+        if done and not self.axis.signals[_AIMED]:
             raise MotorError("the move was cut short by another command")
-        return self.done()
+        return done
 
 
 def start(
@@ -226,10 +232,13 @@ async def until_done(movers: "list[Mover]", meanwhile: "Callable[[], object]" = 
     import asyncio
 
     movers = [mover for mover in movers if not mover.done()]
+    homings = [mover.homing for mover in movers if mover.homing and mover.homing.in_hand()]
     try:
         while not all([mover.finished() for mover in movers]):
             await asyncio.sleep(0.005)
             meanwhile()
+        for homing in homings:
+            homing.require_found()  # a move that took over may have ended, but not at home
     except MotorError:
         raise  # a fault has stopped them, or another command has them now
     except BaseException:
