@@ -145,7 +145,8 @@ class DriveBase:
             ratios.append(number(f"measured_{unit} / asked_{unit}", measured / asked, 0.5, 2))
         # A wheel that is larger turns the robot further too, which says nothing about the track.
         track_ratio = 1 if asked_degrees == measured_degrees == 1 else ratios[0] / ratios[1]
-        self.wheel_mm, self.track_mm = self.wheel_mm * ratios[0], self.track_mm * track_ratio
+        self.wheel_mm = self._values["wheel_mm"] * ratios[0]
+        self.track_mm = self._values["track_mm"] * track_ratio
         print(f"wheel_mm = {self.wheel_mm:.5g}\ntrack_mm = {self.track_mm:.5g}")
 
     def _restart(self, x_mm: float, y_mm: float, degrees: float) -> None:

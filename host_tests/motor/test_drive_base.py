@@ -91,6 +91,13 @@ def test_the_pose_is_right_however_seldom_it_is_read(int32, board):
     assert robot.base.pose == pytest.approx(robot.pose, abs=2)
 
 
+def test_homing_a_wheel_does_not_make_the_pose_jump(board):
+    robot = Robot(board, {"end_stops_deg": (-40, 1e9)})
+    robot.left.motor.home()
+    robot.right.motor.zero()
+    assert robot.base.pose == pytest.approx(robot.pose, abs=0.5) and robot.degrees > 5
+
+
 def test_speeds_and_accelerations_in_mm_and_degrees(board):
     robot = Robot(board, mm_per_s=200, mm_per_s2=400)
     robot.base.straight(400)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 # Copied from signals.py by `make generate`.
 _COUNTS_LOW = const(5)
+_RECOUNTED = const(62)
 
 _LEFT_AT = const(0)  # the addresses of the wheels' signals
 _RIGHT_AT = const(1)
@@ -30,10 +31,12 @@ _DEGREES_PER_PHASE = 360 / _TURN
 
 @micropython.viper
 def reckon(state: ptr32) -> object:
-    counts = ptr32(state[_LEFT_AT])[_COUNTS_LOW]
+    wheel = ptr32(state[_LEFT_AT])
+    counts = wheel[_COUNTS_LOW] - wheel[_RECOUNTED]
     left = ((counts - state[_LAST_LEFT] + 0x800000) & 0xFFFFFF) - 0x800000
     state[_LAST_LEFT] = counts
-    counts = ptr32(state[_RIGHT_AT])[_COUNTS_LOW]
+    wheel = ptr32(state[_RIGHT_AT])
+    counts = wheel[_COUNTS_LOW] - wheel[_RECOUNTED]
     right = ((counts - state[_LAST_RIGHT] + 0x800000) & 0xFFFFFF) - 0x800000
     state[_LAST_RIGHT] = counts
     if not left | right | state[_STEER]:
@@ -60,8 +63,11 @@ class Odometer:
     def __init__(self, left: "Block", right: "Block") -> None:
         """`left` and `right` are the wheels' signals."""
         self.block = state = block(_WORDS)
-        state[_LEFT_AT], state[_LAST_LEFT] = address(left), left[_COUNTS_LOW]
-        state[_RIGHT_AT], state[_LAST_RIGHT] = address(right), right[_COUNTS_LOW]
+        state[_LEFT_AT], state[_LAST_LEFT] = address(left), left[_COUNTS_LOW] - left[_RECOUNTED]
+        state[_RIGHT_AT], state[_LAST_RIGHT] = (
+            address(right),
+            right[_COUNTS_LOW] - right[_RECOUNTED],
+        )
         self.kernels = ((reckon, handle(state)),)
         self._mm_per_unit = 1.0
 

@@ -38,6 +38,7 @@ _OWN_PACE = const(36)
 _TEAM_PACE = const(37)
 _LIMITED = const(44)
 _ORDER_VALUE = const(53)
+_RECOUNTED = const(62)
 _I_TERM = const(1)
 
 _CLOCK_AT = const(0)  # the address of the ticker's block
@@ -78,8 +79,9 @@ def advance(state: ptr32) -> object:
     while at - _FIRST:
         at -= _MEMBER_WORDS
         signals = ptr32(state[at + _SIGNALS_AT])
-        moved = ((signals[_COUNTS_LOW] - state[at + _LAST_COUNTS] + 0x800000) & 0xFFFFFF) - 0x800000
-        state[at + _LAST_COUNTS] = signals[_COUNTS_LOW]
+        counts = signals[_COUNTS_LOW] - signals[_RECOUNTED]
+        moved = ((counts - state[at + _LAST_COUNTS] + 0x800000) & 0xFFFFFF) - 0x800000
+        state[at + _LAST_COUNTS] = counts
         if not (signals[_MANNER] - state[_TEAM] | signals[_MODE] - _RUN):
             if ticks < 64:  # which bounds both products by 2^29; a longer pause is forgiven
                 signals[_LEAD] += (signals[_RAMP] >> 6) * ticks - moved * state[at + _PER_COUNT]
@@ -218,13 +220,20 @@ class Pacer:
         """`members` are the motors' signals."""
         self.block = state = block(_FIRST + _MEMBER_WORDS * len(members))
         self.handle = handle(state)
+        self._members = members
         state[_CLOCK_AT] = address(clock)
         state[_END] = len(state)
         self.team = state[_TEAM] = _IN_STEP + address(state)
         for i, signals in enumerate(members):
             state[_FIRST + _MEMBER_WORDS * i + _SIGNALS_AT] = address(signals)
-            state[_FIRST + _MEMBER_WORDS * i + _LAST_COUNTS] = signals[_COUNTS_LOW]
         self.kernels = (advance, self.handle), (judge, self.handle), (align, self.handle)
+
+    def catch_up(self) -> None:
+        """Call it before the kernels start to run, or the counts since they last did are a lag."""
+        state = self.block
+        for at in range(_FIRST, len(state), _MEMBER_WORDS):
+            signals = self._members[(at - _FIRST) // _MEMBER_WORDS]
+            state[at + _LAST_COUNTS] = signals[_COUNTS_LOW] - signals[_RECOUNTED]
 
     def configure(
         self, member: int, units: "Units", settings: "Values", rpm_per_s: float

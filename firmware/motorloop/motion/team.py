@@ -17,6 +17,7 @@ _SPEED = const(3)
 _RUN = const(5)
 _MEASURED = const(7)
 _MODE = const(8)
+_MANNER = const(9)
 _RAMP = const(15)
 _CLOSED = const(43)
 _ORDER_MODE = const(51)
@@ -45,6 +46,8 @@ class Team:
 
     def _keep_in_step(self) -> None:
         """Mark the orders as this team's, with the pacer running and up to date."""
+        if self.axes[0].signals[_MANNER] != self._pacer.team:
+            self._pacer.catch_up()
         self.board.follow("pacer", self.axes, self._pacer)
         if not self._is_paced():
             edits = []
