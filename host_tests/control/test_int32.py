@@ -7,6 +7,7 @@ import pytest
 from motorloop import PID
 from motorloop.control import spline
 from motorloop.control.compat import address
+from motorloop.loop import inertia
 
 
 def test_an_intermediate_beyond_int32_raises():
@@ -18,3 +19,13 @@ def test_an_intermediate_beyond_int32_raises():
 def test_a_kernel_in_a_closure_is_checked_too():
     with pytest.raises(OverflowError, match="would allocate"):
         PID(1).step(2**30, 0, 0)
+
+
+def test_a_kernel_that_another_calls_is_checked_too(bench):
+    rig = bench()
+    rig.motor.move_by(90, wait=False)
+    rig.run(0.05)
+    rig.motor._axis.pipeline.inertia.block[inertia._ALPHA] = 2**30
+    with pytest.raises(OverflowError, match="leaves int32") as failure:
+        rig.run(0.01)
+    assert "_observe" in [entry.name for entry in failure.traceback]

@@ -1,73 +1,73 @@
-"""Runs the viper kernels on integers that raise where the board would wrap or allocate."""
+"""Runs the viper kernels with checks that raise where the board would wrap or allocate."""
 
 import ast
+import copy
 import inspect
-import operator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType
 
 import pytest
 
 import motorloop
-from motorloop.control.compat import micropython, ptr32
+from motorloop.control.compat import micropython
 
 LIBRARY = Path(motorloop.__file__).parent
+_checked_globals = {}  # by module
 
 
-class Int32(int):
-    def __new__(cls, value):
-        if not -(2**31) <= value < 2**31:
-            raise OverflowError(f"{value} leaves int32")
-        return super().__new__(cls, value)
+def _expression(template, **parts):
+    class Fill(ast.NodeTransformer):
+        def visit_Name(self, node):
+            return parts.get(node.id, node)
 
-    def __neg__(self):
-        raise AssertionError("in viper, -x overwrites x: write 0 - x")
-
-    __invert__ = __neg__
+    return Fill().visit(ast.parse(template, mode="eval").body)
 
 
-def _checked(name, reflected):
-    operation = getattr(operator, f"__{name}__")
+class _AddChecks(ast.NodeTransformer):
+    """Checks each result, shift and index in line, which is far quicker than a class of integer."""
 
-    def method(self, other):
-        if not isinstance(other, int):
-            raise TypeError(f"viper cannot mix int and {type(other).__name__}")
-        left, right = int.__int__(self), int.__int__(other)
-        if reflected:
-            left, right = right, left
-        if name.endswith("shift") and not 0 <= right < 32:
-            raise OverflowError(f"a shift by {right} differs from chip to chip")
-        return Int32(operation(left, right))
+    def visit_BinOp(self, node):
+        self.generic_visit(node)
+        if isinstance(node.op, ast.LShift | ast.RShift):
+            check = "shift_ if 0 <= (shift_ := IT) < 32 else bad_shift_(shift_)"
+            node.right = _expression(check, IT=node.right)
+        check = "sum_ if -2147483648 <= (sum_ := IT) < 2147483648 else wraps_(sum_)"
+        return _expression(check, IT=node)
 
-    return method
+    def visit_AugAssign(self, node):
+        before = copy.deepcopy(node.target)
+        before.ctx = ast.Load()
+        return self.visit(ast.Assign([node.target], ast.BinOp(before, node.op, node.value)))
+
+    def visit_Subscript(self, node):
+        self.generic_visit(node)
+        check = "index_ if (index_ := IT) >= 0 else bad_index_(index_)"
+        node.slice = _expression(check, IT=node.slice)
+        return node
 
 
-for _name in "add sub mul floordiv mod lshift rshift and or xor".split():
-    setattr(Int32, f"__{_name}__", _checked(_name, False))
-    setattr(Int32, f"__r{_name}__", _checked(_name, True))
+def _wraps(value):
+    raise OverflowError(f"{value} leaves int32")
 
 
-class _Pointer:
-    def __init__(self, where):
-        self._words = ptr32(where)
+def _bad_shift(bits):
+    raise OverflowError(f"a shift by {bits} differs from chip to chip")
 
-    def __getitem__(self, index):
-        assert index >= 0
-        return Int32(self._words[index])
 
-    def __setitem__(self, index, value):
-        assert index >= 0
-        self._words[index] = value
+def _bad_index(index):
+    raise IndexError(f"a pointer does not count {index} from its end")
 
 
 def _small(value):
     """An integer that crosses a call is an object, and more than 31 bits would allocate."""
+    if not isinstance(value, int):
+        raise TypeError(f"viper cannot make an int of {type(value).__name__}")
     if not -(2**30) <= value < 2**30:
         raise OverflowError(f"{value} would allocate")
-    return Int32(value)
+    return value
 
 
 def _is_kernel(node):
@@ -95,20 +95,41 @@ def kernels():
     ]
 
 
+@cache
+def _checked_code(code):
+    """A kernel's code, compiled again with the checks in it."""
+    lines, first_line = inspect.getsourcelines(code)
+    cells = " = ".join([*code.co_freevars, "unused", "None"])
+    indent = "" if lines[0][0] == " " else "    "
+    tree = ast.parse("def outer():\n" + "".join(indent + line for line in lines))
+    outer = tree.body[0]
+    header = f"global {code.co_name}\n{cells}"
+    outer.body = [*ast.parse(header).body, _AddChecks().visit(outer.body[0])]
+    ast.increment_lineno(tree, first_line - 2)
+    for node in ast.walk(tree):
+        if getattr(node, "lineno", first_line) < first_line or not hasattr(node, "lineno"):
+            node.lineno = node.end_lineno = first_line
+            node.col_offset = node.end_col_offset = 0
+    found = compile(tree, code.co_filename, "exec")
+    for _ in range(2):
+        found = next(each for each in found.co_consts if isinstance(each, CodeType))
+    return found
+
+
 def _strict(function):
-    """The same code object, with viper's casts in place of the host's identities."""
-    names = {**function.__globals__, "int": _small, "ptr32": _Pointer}
-    inner = FunctionType(function.__code__, names, closure=function.__closure__)
-    by_type = {int: _small, ptr32: _Pointer}
-    casts = [
-        by_type.get(function.__annotations__.get(name), lambda value: value)
-        for name in inspect.signature(function).parameters
-    ]
+    """The same function, with the checks, and viper's casts in place of the host's identities."""
+    checks = {"int": _small, "wraps_": _wraps, "bad_shift_": _bad_shift, "bad_index_": _bad_index}
+    names = _checked_globals.setdefault(function.__module__, {})
+    names.update(function.__globals__, **checks)
+    inner = FunctionType(_checked_code(function.__code__), names, closure=function.__closure__)
+    types = [function.__annotations__.get(name) for name in inspect.signature(function).parameters]
+    integers = [i for i, kind in enumerate(types) if kind is int]
 
     def call(*arguments):
-        result = inner(*(cast(value) for cast, value in zip(casts, arguments, strict=True)))
-        is_int = isinstance(result, int) and not isinstance(result, bool)
-        return int.__int__(_small(result)) if is_int else result
+        for i in integers:
+            _small(arguments[i])
+        result = inner(*arguments)
+        return _small(result) if type(result) is int else result
 
     return call
 
@@ -130,4 +151,6 @@ def checked_kernels():
             owner = import_module(module_name)
             owner = getattr(owner, class_name) if class_name else owner
             patch.setattr(owner, definition.name, _strict(getattr(owner, definition.name)))
+        for module_name, names in _checked_globals.items():  # so that kernels call checked kernels
+            names.update(vars(import_module(module_name)))
         yield

@@ -3,10 +3,10 @@
 from array import array
 from itertools import count
 from typing import TypeVar
-from weakref import WeakValueDictionary
+from weakref import ref
 
 _Same = TypeVar("_Same")
-_blocks: "WeakValueDictionary[int, array[int]]" = WeakValueDictionary()
+_blocks: "dict[int, ref[array[int]]]" = {}
 _addresses: dict[int, int] = {}  # by the block's id, which a later block may be given too
 _unused = count(1)
 
@@ -16,9 +16,10 @@ def const(value: _Same) -> _Same:
 
 
 def address(block: "array[int]") -> int:
-    if _blocks.get(_addresses.get(id(block), 0)) is not block:
+    known = _blocks.get(_addresses.get(id(block), 0))
+    if known is None or known() is not block:
         _addresses[id(block)] = number = next(_unused)
-        _blocks[number] = block
+        _blocks[number] = ref(block, lambda _: _blocks.pop(number))
     return _addresses[id(block)]
 
 
@@ -26,8 +27,8 @@ def handle(block: "array[int]") -> "array[int]":
     return block
 
 
-def ptr32(where: "int | array[int]") -> "array[int]":
-    return _blocks[where] if isinstance(where, int) else where
+def ptr32(where: "int | array[int]") -> "array[int] | None":
+    return _blocks[where]() if isinstance(where, int) else where
 
 
 def tidy_heap() -> None:
