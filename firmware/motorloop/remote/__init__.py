@@ -1,0 +1,1 @@
+"""Taking commands from a computer, over USB or a UART."""
