@@ -131,6 +131,11 @@ class Link:
             signal.signal(signal.SIGINT, before)
         return rest[1:-1].decode(errors="replace").replace("\r\n", "\n")
 
+    def launch(self, code: str) -> Any:
+        """Start code that takes over the serial line, and return that line."""
+        self._transport.exec_raw_no_follow(code)
+        return self._transport.serial
+
     def value(self, expression: str) -> Any:
         return ast.literal_eval(self.run(f"print(repr({expression}))").strip())
 

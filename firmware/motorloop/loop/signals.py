@@ -106,7 +106,8 @@ ORDER_REPEATS = const(59)  # it is the move in hand, which need not be planned a
 ORDER_PRESS_TORQUE = const(60)
 ORDER_PRESS_SPEED = const(61)
 RECOUNTED = const(62)  # all that homing has added to COUNTS_LOW, in 24 bits
-SIGNAL_WORDS = const(63)
+TAPPED = const(63)  # 1 while a computer is sent every tick
+SIGNAL_WORDS = const(64)
 
 KEEP_INTEGRAL = const(1)
 RESTORE_INTEGRAL = const(2)

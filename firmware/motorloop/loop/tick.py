@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from motorloop.loop.search import Search
     from motorloop.loop.sensing import Sensing
     from motorloop.loop.stage import Stage
+    from motorloop.loop.tap import Tap
     from motorloop.loop.tracker import Tracker
     from motorloop.loop.units import Units
 
@@ -57,7 +58,8 @@ _DONE = const(27)
 _THEN = const(28)
 _INTEGRAL_ORDER = const(41)
 _SUPPLY = const(45)
-_SIGNAL_WORDS = const(63)
+_TAPPED = const(63)
+_SIGNAL_WORDS = const(64)
 _TIMED_OUT = const(1)
 _GROUP_FAULT = const(11)
 
@@ -148,6 +150,9 @@ def tick(parts: object) -> object:
         else:
             drive(bridge, duty)
 
+    if signals[_TAPPED]:
+        pipeline.regulator.show_terms()
+        pipeline.tap.record()
     if signals[_RECORDING] and signals[_RECORDING] > 0:
         pipeline.regulator.show_terms()
         pipeline.recorder.record()
@@ -157,6 +162,7 @@ class Pipeline:
     """A motor's stages. `starts` run when the mode changes, and `aims` for each new move."""
 
     recorder: "Recorder | None"
+    tap: "Tap | None"
     tracker: "Tracker"  # these two are there from the first command that needs them
     search: "Search"
     # The settings that `fit` reads.

@@ -1,0 +1,274 @@
+"""The board's end of `connect` and the scope: answers requests over USB, until Ctrl-C.
+
+Every blocking command waits in the chip's `sleep_ms`. The link stands in for that while it runs,
+and so goes on listening and sending, and can end the command by raising there. Long sums and
+imports never sleep; on chips whose tick is a hard interrupt, a scheduled callback covers those.
+"""
+
+import json
+from binascii import b2a_base64
+
+from motorloop.control.checks import whole
+from motorloop.control.compat import const, micropython, tidy_heap
+from motorloop.errors import MotorError
+from motorloop.loop import board
+from motorloop.loop.deadman import Deadman
+from motorloop.loop.signals import CLOCK_MASK, FAULT, TAPPED
+from motorloop.remote import frames, requests
+from motorloop.remote.lines import Lines
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from motorloop.control.compat import Unchecked, Values, object
+    from motorloop.loop.axis import Axis
+    from motorloop.loop.tap import Tap
+
+_MOST_QUEUED = const(8)
+_MOST_LINES = const(16)  # at one go
+_STATE_EVERY_US = const(50000)
+_STOPPED = "the command was cut short by a stop"
+_SILENT = "the command was cut short: the computer fell silent, so every motor was stopped"
+
+
+def _scheduler(callback: "Callable[[object], None]") -> "Callable[[], object] | None":
+    """Where ticks are scheduled too, as on the ESP32, a callback would hold them up."""
+    try:
+        from micropython import schedule
+    except ImportError:
+        return None
+
+    @micropython.viper
+    def remind() -> object:
+        schedule(callback, False)
+
+    return remind if board.current().chip.NAME.startswith("rp") else None
+
+
+class _NoFollower:
+    kernels = ()
+
+
+class Link:
+    def __init__(self, names: "Values") -> None:
+        self._board = board.current()
+        self._motors = names["motors"]
+        self._robot = names.get("robot")
+        self._axes: list[Axis] = [motor._axis for motor in self._motors]
+        self._lines = Lines(None, b"\n", frames.LONGEST_REQUEST)
+        self._sleep_ms = self._board.chip.sleep_ms
+        period_us = self._axes[0].units.period_us
+        self._deadman = Deadman(self._board.ticker, period_us, _scheduler(self._reminded))
+        self._queue: list[Unchecked] = []
+        self._in_hand: list[int] = []  # the numbers of the requests that are being carried out
+        self._cut_short: str | None = None  # why the command in hand must end
+        self._beat: int | None = None  # the number of a heartbeat that awaits its answer
+        self._state_us = 0
+        self._talking = False  # a reminder must not break into a frame
+        self._interrupted = False
+        self._tapped: Axis | None = None
+        self._tap: Tap | None = None
+        self._scale: object = None
+
+    def run(self) -> None:
+        chip = self._board.chip
+        try:
+            self._board.follow("deadman", [], self._deadman)
+            chip.sleep_ms = self._wait  # type: ignore[method-assign]
+            wirings = [axis.wiring for axis in self._axes]
+            sizes = [(axis.units.counts_per_rev, axis.units.max_rpm) for axis in self._axes]
+            self._say(["hello", frames.VERSION, wirings[0].rate, sizes, bool(self._robot)])
+            while True:
+                self._attend()
+                if self._queue:
+                    self._cut_short = None
+                    self._answer(self._queue[0])
+                else:
+                    self._sleep_ms(1)
+        finally:
+            self._release()
+            chip.sleep_ms = self._sleep_ms  # type: ignore[method-assign]
+            self._board.follow("deadman", [], _NoFollower)
+            self._untap()
+
+    def _wait(self, milliseconds: int) -> None:
+        """The chip's `sleep_ms`, for a blocking command. Time spent here counts as sleep."""
+        ticks_us = self._board.chip.ticks_us
+        began_us = ticks_us()
+        while True:
+            self._attend()
+            if self._cut_short:
+                raise MotorError(self._cut_short)
+            for request in self._queue:
+                if request[1] in requests.READ_ONLY:
+                    self._answer(request)
+                    break
+            left_ms = milliseconds - (((ticks_us() - began_us) & CLOCK_MASK) + 500) // 1000
+            if left_ms > 0:
+                self._sleep_ms(min(left_ms, 5))
+            if left_ms <= 5:
+                return
+
+    def _reminded(self, _nothing: object) -> None:
+        try:
+            if self._talking:
+                self._deadman.listening()
+            else:
+                self._attend()
+        except KeyboardInterrupt:  # raised in a callback, it would only be printed
+            self._interrupted = True
+            self._stop(_STOPPED)
+
+    def _attend(self) -> None:
+        """Listen, stop if told to, and send what is due. This never starts a command."""
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self._talking = True
+        try:
+            self._deadman.listening()
+            self._listen()
+            if self._deadman.lapsed() and self._in_hand:
+                self._stop(_SILENT)
+            if self._tap:
+                self._send_samples(self._tap.batches())
+            if self._beat is not None:
+                self._send_state()
+        finally:
+            self._talking = False
+
+    def _listen(self) -> None:
+        for _ in range(_MOST_LINES):
+            line = self._lines.read()
+            if line is None:
+                return
+            request = _parse(line)
+            if not request:
+                continue  # the host learns of its loss from the next state
+            self._deadman.heard()
+            if len(request) == 1:
+                self._beat = request[0]
+            elif request[1] == "stop":
+                self._stop(_STOPPED)
+                self._say(["ok", request[0], None])
+            elif len(self._queue) < _MOST_QUEUED:
+                self._queue.append(request)
+            else:
+                self._say(["error", request[0], "MotorError", "too many requests at once"])
+
+    def _stop(self, why: str) -> None:
+        """Commands that came before the stop must not run after it."""
+        self._cut_short = why
+        self._release()
+        for request in self._queue:
+            if request[1] == "call":
+                request[1] = "cancelled"
+
+    def _release(self) -> None:
+        for axis in self._board.axes:
+            axis.stop()
+
+    def _answer(self, request: "Unchecked") -> None:
+        number = request[0]
+        self._in_hand.append(number)
+        self._queue.remove(request)
+        try:
+            result = self._carry_out(*request[1:])
+            if request[1] != "get" and self._cut_short and len(self._in_hand) == 1:
+                self._release()  # the stop came in a reminder, perhaps before the motor started
+                if request[1] in ("call", "cancelled"):
+                    raise MotorError(self._cut_short)
+            reply = ["ok", number, result]
+        except Exception as error:
+            if self._cut_short:
+                self._release()
+            reply = ["error", number, type(error).__name__, str(error)]
+        self._say(reply)
+        self._in_hand.pop()
+
+    def _carry_out(
+        self, verb: str, which: "Unchecked", name: "Unchecked", value: "Unchecked"
+    ) -> "Unchecked":
+        if verb == "cancelled":
+            raise MotorError(_STOPPED)
+        if verb == "watch":
+            return self._watch(which, value)
+        if verb not in requests.VERBS:
+            raise ValueError(f"the link has no verb {repr(verb)}")
+        target = self._robot if which == "robot" and self._robot else None
+        return requests.VERBS[verb](target or self._motors[self._index(which)], name, value)
+
+    def _index(self, which: "Unchecked") -> int:
+        if type(which) is int and 0 <= which < len(self._motors):
+            return which
+        raise ValueError(
+            f"the board's profile has no {'robot' if which == 'robot' else 'such motor'}"
+        )
+
+    def _watch(self, which: "Unchecked", every_ticks: "Unchecked") -> None:
+        axis = None if which is None else self._axes[self._index(which)]
+        every_ticks = whole("every_ticks", every_ticks, 1, 1000)
+        self._talking = True
+        try:
+            if self._tapped and self._tap:
+                self._tapped.signals[TAPPED] = 0
+                self._send_samples(self._tap.batches() + 2)  # the rest may be split by the wrap
+            self._untap()
+        finally:
+            self._talking = False
+        if axis:
+            tidy_heap()
+            from motorloop.loop.tap import Tap
+
+            self._say(["watch", which, every_ticks])
+            self._tapped = axis
+            self._tap = axis.pipeline.tap = Tap(axis.signals, axis.units, every_ticks)
+            axis.signals[TAPPED] = 1
+
+    def _untap(self) -> None:
+        if self._tapped:
+            self._tapped.signals[TAPPED] = 0
+            self._tapped.pipeline.tap = None
+        self._tapped = self._tap = self._scale = None
+
+    def _send_samples(self, batches: int) -> None:
+        axis, tap = self._tapped, self._tap
+        if not (batches and axis and tap):
+            return
+        scale = ["scale", axis.units.origin, axis.settings.values["kf"], axis.wiring.fast_decay]
+        if scale != self._scale:
+            self._scale = scale
+            self._say(scale)
+        for _ in range(batches):
+            rows = tap.take()
+            if rows:
+                self._lines.write(frames.wrap(frames.TO_HOST, b"S" + b2a_base64(rows)[:-1]))
+
+    def _send_state(self) -> None:
+        now_us = self._board.chip.ticks_us()
+        if (now_us - self._state_us) & CLOCK_MASK >= _STATE_EVERY_US:
+            beat, self._beat, self._state_us = self._beat, None, now_us
+            self._scale = None  # so that a lost one is made good
+            held = self._in_hand + [request[0] for request in self._queue]
+            faults = [axis.signals[FAULT] for axis in self._axes]
+            driven = [axis.driven() for axis in self._axes]
+            pose = self._robot and self._robot.pose
+            self._say(["state", beat, held, faults, driven, pose, self._board.ticker.timing()[0]])
+
+    def _say(self, message: "Unchecked") -> None:
+        before, self._talking = self._talking, True
+        try:
+            self._lines.write(frames.wrap(frames.TO_HOST, json.dumps(message).encode()))
+        finally:
+            self._talking = before
+
+
+def _parse(line: bytes) -> "Unchecked":
+    body = frames.unwrap(frames.TO_BOARD, line)
+    try:
+        request = body and json.loads(body)
+    except ValueError:
+        return None
+    if type(request) is list and len(request) in (1, 5) and type(request[0]) is int:
+        return request if len(request) == 1 or type(request[1]) is str else None
+    return None

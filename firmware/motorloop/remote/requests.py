@@ -1,0 +1,48 @@
+"""What a computer may ask of a motor or a robot. Names are looked up, and nothing is evaluated."""
+
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import Unchecked
+    from motorloop.motor import Motor
+
+
+def _member(name: str) -> str:
+    if not isinstance(name, str) or not name or name[0] == "_":
+        raise AttributeError(f"{repr(name)} is not a public name")
+    return name
+
+
+def call(target: "Unchecked", name: str, value: "Unchecked") -> "Unchecked":
+    """`value` is the arguments and the keywords."""
+    if name == "until_done":
+        raise AttributeError("until_done is for a program on the board; read done instead")
+    return getattr(target, _member(name))(*value[0], **value[1])
+
+
+def get(target: "Unchecked", name: str, _value: None) -> "Unchecked":
+    value = getattr(target, _member(name))
+    if callable(value):
+        raise AttributeError(f"{name} is a command, not a reading")
+    return value
+
+
+def assign(target: "Unchecked", name: str, value: "Unchecked") -> None:
+    setattr(target, _member(name), tuple(value) if isinstance(value, list) else value)
+
+
+def finished(target: "Unchecked", _name: None, began: bool) -> bool:
+    """One look by a computer that awaits a move, as `until_done` takes on the board."""
+    if not began:
+        return bool(target.done)
+    movers = target._team.movers if hasattr(type(target), "pose") else [target._moves()]
+    return all([mover.finished() for mover in movers])
+
+
+def values(motor: "Motor", _name: None, _value: None) -> "Unchecked":
+    return motor._axis.settings.values
+
+
+VERBS = {"call": call, "get": get, "set": assign, "finished": finished, "values": values}
+READ_ONLY = ("get", "finished", "values")  # these need not wait for a blocking command
