@@ -3,9 +3,8 @@
 Give it one with `motorloop deploy --main FILE`. A deploy replaces this file.
 """
 
-from motorloop_profile import MOTORS, ROBOT
+from motorloop_profile import MOTORS, ROBOT, SERVE
 
 import motorloop.startup as _startup
 
-globals().update(_startup.make(MOTORS, ROBOT))
-_startup.start(globals())
+_startup.power_up(globals(), MOTORS, ROBOT, SERVE)

@@ -7,7 +7,7 @@ first use, so that `PID` alone costs no motor or hardware code.
 import sys
 
 __version__ = "0.1.0"
-__all__ = ("PID", "DriveBase", "Group", "Motor", "MotorError", "spline_error")
+__all__ = ("PID", "DriveBase", "Group", "Motor", "MotorError", "serve", "spline_error")
 
 
 def _too_old(*_arguments: object, **_keywords: object) -> None:
@@ -31,6 +31,7 @@ def __getattr__(name: str) -> object:
         "Group": "group",
         "DriveBase": "drive_base",
         "MotorError": "errors",
+        "serve": "remote.serve",
     }.get(name)
     if home is None:
         raise AttributeError(f"motorloop has no {name}")

@@ -4,5 +4,6 @@ from motorloop.errors import MotorError as MotorError
 from motorloop.group import Group as Group
 from motorloop.motor import Motor as Motor
 from motorloop.pid import PID as PID
+from motorloop.remote.serve import serve as serve
 
 __version__: str

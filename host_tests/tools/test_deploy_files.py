@@ -124,6 +124,19 @@ def test_an_earlier_versions_main_is_not_taken_for_the_users(tmp_path):
     assert contents(tmp_path) == TREE
 
 
+def test_nor_is_the_main_from_before_serving(tmp_path):
+    earlier = (
+        '"""Makes `motor`, `motors` and `robot` from the profile, switched off, and starts your '
+        "program.\n\nGive it one with `motorloop deploy --main FILE`. A deploy replaces this file."
+        '\n"""\n\nfrom motorloop_profile import MOTORS, ROBOT\n\n'
+        "import motorloop.startup as _startup\n\n"
+        "globals().update(_startup.make(MOTORS, ROBOT))\n_startup.start(globals())\n"
+    )
+    fill(tmp_path, {"main.py": earlier.encode()})
+    deploy.synchronise(FolderBoard(tmp_path), TREE)
+    assert contents(tmp_path) == TREE
+
+
 def test_a_cut_while_changing_programs_never_leaves_a_mix_to_start(tmp_path):
     folder = deploy.PROGRAM_FOLDER
     old = {f"{folder}/a.py": b"old", f"{folder}/z/b.py": b"old", deploy.ENTRY_FILE: b"a.py"}

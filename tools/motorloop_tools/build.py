@@ -74,7 +74,19 @@ def _profile_module(profile: Profile) -> bytes:
         f"BRIDGE_PINS = {ascii(profile.bridge_pins)}\n"
         f"MOTORS = (\n{motors})\n"
         f"ROBOT = {ascii(profile.robot)}\n"
+        f"{_serve_source(profile.serve)}"
     ).encode()
+
+
+def _serve_source(serve: dict[str, int] | None) -> str:
+    if not serve:
+        return "SERVE = None\n"
+    opener = "None"
+    if "uart" in serve:
+        arguments = "{uart:d}, {baud:d}, tx={tx:d}, rx={rx:d}".format(**serve)
+        opener = f"lambda: machine.UART({arguments})"
+    wheels = "'left': {left:d}, 'right': {right:d}".format(**serve)
+    return f"import machine\nSERVE = {{{wheels}, 'open_uart': {opener}}}\n"
 
 
 def tree(profile: Profile, program: Program | None = None) -> dict[str, bytes]:

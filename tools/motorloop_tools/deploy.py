@@ -2,14 +2,16 @@
 
 import ast
 import base64
+import contextlib
 import hashlib
 import itertools
+import time
 from pathlib import PurePosixPath
 from typing import Any
 
 from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS
-from motorloop.startup import ENTRY_FILE, PROGRAM_FOLDER
+from motorloop.startup import ENTRY_FILE, PROGRAM_FOLDER, SERVING_ON_UART
 from motorloop_tools import build, link
 from motorloop_tools.errors import UserError
 from motorloop_tools.profiles import Profile
@@ -18,7 +20,11 @@ from motorloop_tools.program import Program
 _CHUNK_BYTES = 3072
 _DRAFT = ".part"
 # The SHA-256 of each main.py that an earlier version deployed, which is not the user's to keep.
-_EARLIER_MAINS = ("39183dae77f5ea1f80312b8d31c6141031e49e2a251a73e99726d129126b9cda",)
+_EARLIER_MAINS = (
+    "39183dae77f5ea1f80312b8d31c6141031e49e2a251a73e99726d129126b9cda",
+    "0cfba94106591766587a0704fead3861b2b7a81ca8f427e2af359579ba88e7c8",
+)
+_START_PATIENCE_S = 60
 
 # What main.py does, short of starting a program.
 MAKE_NAMES = """\
@@ -75,7 +81,8 @@ def _check_chip(board: link.Link, profile: Profile) -> None:
             "choose another --board"
         )
     board.run(_HAS_PIN)
-    for pin in (pin for motor in profile.motors for pin in _pins(motor)):
+    uart_pins = [pin for key, pin in (profile.serve or {}).items() if key in ("tx", "rx")]
+    for pin in [pin for motor in profile.motors for pin in _pins(motor)] + uart_pins:
         if not board.value(f"has_pin({pin!a})"):
             raise UserError(
                 f"the board has no pin {pin!r}, which {profile.name} uses; "
@@ -177,18 +184,42 @@ def synchronise(board: link.Link, files: dict[str, bytes]) -> None:
     print(f"{len(changed)} files copied and verified, {len(files) - len(changed)} unchanged")
 
 
-def _get_ready(board: link.Link) -> str:
-    """Make the motors, but leave the program unstarted: the robot is on a desk, on its cable."""
-    entry = board.value(f"open({ENTRY_FILE!r}).read()")
+def _make_names(board: link.Link) -> str:
     board.soft_reset()
     try:
-        board.run(MAKE_NAMES)
+        return board.run(MAKE_NAMES)
     except UserError as error:
         raise UserError(f"the files are in place, but the profile failed; {error}") from None
+
+
+def _get_ready(board: link.Link, serves: bool) -> str:
+    """Make the motors, but leave the program unstarted: the robot is on a desk, on its cable."""
+    entry = board.value(f"open({ENTRY_FILE!r}).read()")
+    _make_names(board)
     return (
         f"{entry} starts at the next power-up or reset, and at Ctrl-D in `motorloop repl`. "
+        f"{'The board serves once it has ended. ' if serves else ''}"
         "`deploy --no-main` removes it.\n"
     )
+
+
+def _start_serving(port: str, on_uart: bool) -> str:
+    """Run main.py from the prompt, and wait for a sign of life, since no prompt will follow."""
+    device = link.find_port(port)
+    sign = SERVING_ON_UART.encode() if on_uart else b"57600"
+    with contextlib.closing(link.open_port(device)) as transport:
+        transport.serial.write(b"\x04")
+        transport.read_until(1, b"soft reboot\r\n", timeout_overall=_START_PATIENCE_S)
+        if not on_uart:
+            transport.serial.write(b"b\r")
+        said, end_s = b"", time.monotonic() + _START_PATIENCE_S
+        while b">>> " not in said and time.monotonic() < end_s:
+            said += transport.read_until(1, b"\n", timeout=1)
+            if sign + b"\r\n" in said:
+                return f"The board is serving on {'its UART' if on_uart else device}.\n"
+    if b"Traceback" in said:
+        return said.decode(errors="replace").partition("MicroPython v")[0]
+    raise UserError("the files are in place, but the board did not start serving; reset it")
 
 
 def deploy(
@@ -206,7 +237,13 @@ def deploy(
         elif remove_program:
             removed = mirror(board, PROGRAM_FOLDER, {})
             print("The program is removed." if removed else "The board had no program to remove.")
-        said = _get_ready(board) if exists(board, ENTRY_FILE) else board.restart()
+        has_program = exists(board, ENTRY_FILE)
+        if has_program:
+            said = _get_ready(board, bool(profile.serve))
+        else:
+            said = _make_names(board) if profile.serve else board.restart()
+    if profile.serve and not has_program:
+        said += _start_serving(port, "uart" in profile.serve)
     if "Traceback" in said:
         raise UserError(
             f"the files are in place, but main.py failed: {said.strip().splitlines()[-1]}"

@@ -15,7 +15,7 @@ from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS, Wiring
 from motorloop.drive_base import DriveBase
 from motorloop.loop.units import Units
-from motorloop_tools import paths
+from motorloop_tools import paths, serve_table
 from motorloop_tools.errors import UserError
 from motorloop_tools.sim import pin_names
 from motorloop_tools.sim.board import Board
@@ -42,6 +42,7 @@ class Profile:
     motors: tuple[dict[str, Any], ...]  # the keywords of each Motor
     bridge_pins: tuple[int | str, ...]  # spelt as in the file
     robot: dict[str, Any] | None = None  # DriveBase's keywords, with motors as numbers from 1
+    serve: dict[str, int] | None = None  # left and right; for a UART, also uart, tx, rx and baud
 
     @property
     def architecture(self) -> str:
@@ -99,6 +100,8 @@ def _robot(table: Any, chip: str, motors: list[dict[str, Any]]) -> dict[str, Any
             advice = _suggestion(key, _robot_keywords())
             if key in ("chip", *_keywords()):
                 advice = "it goes above [robot]"
+            elif key in ("serve", *serve_table.UART_KEYS):
+                advice = "serving has a table of its own, which starts with a [serve] line"
             elif key == "heading":
                 advice = "that is a function, so set robot.heading in your program"
             raise ValueError(f"unknown key {key!r}; {advice}")
@@ -129,12 +132,14 @@ def _motors(keys: dict[str, Any]) -> list[dict[str, Any]]:
             place = "chip goes above the first [[motor]]" if key == "chip" else None
             if key in _robot_keywords():
                 place = "it goes below a [robot] line, at the end of the file"
-            advice = place or _suggestion(key, [*known, "chip", "motor", "robot"])
+            elif key in serve_table.UART_KEYS:
+                place = "it goes below a [serve] line, at the end of the file"
+            advice = place or _suggestion(key, [*known, "chip", "motor", "robot", "serve"])
             raise ValueError(f"unknown key {key!r}; {advice}")
     return [{**keys, **table} for table in tables]
 
 
-def _check(chip: str, motors: list[dict[str, Any]]) -> None:
+def _check(chip: str, motors: list[dict[str, Any]]) -> list[Wiring]:
     """Make each motor, so that the rules are the firmware's own."""
     made: list[Wiring] = []
     with Board(chip=chip):
@@ -154,6 +159,7 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> None:
             except (ValueError, TypeError) as error:
                 raise ValueError(f"motor {number}: {error}" if len(motors) > 1 else error) from None
             made.append(wired)
+    return made
 
 
 def _bridge_pins(motors: list[dict[str, Any]]) -> tuple[int | str, ...]:
@@ -185,6 +191,7 @@ def load(name: str) -> Profile:
             ) from None
         chip = keys.pop("chip", None)
         robot = keys.pop("robot", None)
+        serve = keys.pop("serve", None)
         motors = _motors(keys)
         if not isinstance(chip, str) or chip not in ARCHITECTURES:
             found = "is missing" if chip is None else f"is {chip!r}"
@@ -192,12 +199,16 @@ def load(name: str) -> Profile:
                 f"chip {found}; set it to one of {', '.join(map(repr, ARCHITECTURES))}"
             )
         motors = pin_names.numbered(chip, motors)
-        _check(chip, motors)
+        wirings = _check(chip, motors)
         try:
             robot = None if robot is None else _robot(robot, chip, motors)
         except ValueError as error:
             raise ValueError(f"robot: {error}") from None
-        return Profile(name, chip, tuple(motors), _bridge_pins(motors), robot)
+        try:
+            serve = None if serve is None else serve_table.checked(serve, chip, wirings, robot)
+        except ValueError as error:
+            raise ValueError(f"serve: {error}") from None
+        return Profile(name, chip, tuple(motors), _bridge_pins(motors), robot, serve)
     except ValueError as error:
         raise UserError(f"{path}: {error}") from None
 

@@ -19,7 +19,7 @@ from motorloop_tools.errors import UserError
 from motorloop_tools.profiles import Profile
 from motorloop_tools.program import Program
 from motorloop_tools.run import NO_ROBOT
-from motorloop_tools.sim import bench, clock, pin_names
+from motorloop_tools.sim import bench, clock, pin_names, terminal
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.path import RobotPath
 from motorloop_tools.sim.plant import Plant
@@ -134,7 +134,7 @@ def run(program: Program, profile: Profile, picture: Path | None) -> None:
     board = clock.ProgramBoard(chip=profile.chip, settings_file=bench.SETTINGS_FILE)
     with board:
         path = RobotPath(board)
-        with _building_what_is_made(board, path):
+        with _building_what_is_made(board, path), terminal.as_usb(board):
             error = _execute(program, board, startup.make(profile.motors, profile.robot))
         if path.plants:
             path.advance()

@@ -1,0 +1,283 @@
+"""`serve` on the simulated board, judged on the wire and at the shafts."""
+
+import builtins
+import contextlib
+import math
+import random
+import re
+import threading
+from pathlib import Path
+
+import pytest
+
+from motorloop import serve, startup
+from motorloop.remote import lines
+from motorloop_tools import profiles
+from motorloop_tools.sim.bench import hookups
+from support.ros_clients import CLIENTS, DiffDrive
+
+
+class Wire:
+    """Both ends of a serial line. The server has a thread, but it and the test take turns."""
+
+    def __init__(self, board):
+        self.board, self.sent, self.received = board, bytearray(), bytearray()
+        self.blocked_s, self.until_us, self.ended, self.interrupted = 0, 0, False, False
+        self.turns = threading.Semaphore(0), threading.Semaphore(0)
+        self.port = type("Port", (), {"any": self._any, "readinto": self._take, "write": self._put})
+
+    def _any(self):
+        if not self.sent and self.board.now_us >= self.until_us:
+            self.turns[0].release()
+            self.turns[1].acquire()
+        if self.interrupted:
+            raise KeyboardInterrupt
+        return bool(self.sent)
+
+    def _take(self, buffer):
+        buffer[0] = self.sent.pop(0)
+        return 1
+
+    def _put(self, data):
+        self.board.run(self.blocked_s)
+        self.received += data
+        return len(data)
+
+    def start(self, action):
+        def work():
+            try:
+                with contextlib.suppress(KeyboardInterrupt):
+                    action()
+            finally:
+                self.ended = True
+                self.turns[0].release()
+
+        threading.Thread(target=work, daemon=True).start()
+        self.turns[0].acquire()
+
+    def run(self, seconds):
+        assert not self.ended
+        self.until_us = self.board.now_us + seconds * 1e6
+        self.turns[1].release()
+        self.turns[0].acquire()
+
+    def interrupt(self):
+        self.interrupted = True
+        self.run(0)
+
+    def write(self, data):
+        self.sent += data
+        self.run(0)
+
+    def read_through(self, ending):
+        length = self.received.index(ending) + 1
+        text, self.received = self.received[:length], self.received[length:]
+        return text
+
+    def discard_input(self):
+        self.received.clear()
+
+    def ask(self, command):
+        self.write(command.encode("latin-1") + b"\r")
+        reply, self.received = self.received.decode(), bytearray()
+        assert reply.endswith("\r\n") and reply.count("\n") == 1
+        return reply[:-2]
+
+
+@pytest.fixture
+def wire(board):
+    made = Wire(board)
+    yield made
+    if made.until_us and not made.ended:
+        made.interrupt()
+
+
+@pytest.fixture
+def served(bench, wire):
+    def make(right_plant=None, **keywords):
+        rigs = bench(**keywords), bench(right_plant, pwm=(4, 5), encoder=(8, 9), **keywords)
+        wire.start(lambda: serve(rigs[0].motor, rigs[1].motor, wire.port))
+        return rigs
+
+    return make
+
+
+def rpms(rigs):
+    return [rig.plant.rpm for rig in rigs]
+
+
+def off(rigs):
+    return all(rig.off for rig in rigs)
+
+
+@pytest.mark.parametrize("kind", CLIENTS)
+def test_each_client_drives_and_reads(kind, served, wire):
+    rigs, client = served(), kind(wire)
+    assert [reply.strip() for reply in client.start()] in ([], ["OK"], ["Invalid Command", "OK"])
+    for _ in range(20):
+        assert client.drive(math.tau, -math.pi).strip() == "OK"
+        wire.run(1 / 30)
+        assert client.counts() == pytest.approx([rig.plant.counts for rig in rigs], abs=2)
+    assert rpms(rigs) == pytest.approx([60, -30], abs=2)
+
+
+def test_the_table_of_commands(served, wire):
+    rigs = served()
+    for command in ("u 20:12:0:50", "u 0.5:1e-05:0:1e+06", "r", "\nr", "m +1 -0"):
+        assert wire.ask(command) == "OK"
+    assert (wire.ask("b"), wire.ask("e"), wire.ask("o 128 -255")) == ("57600", "0 0", "OK")
+    wire.run(0.2)
+    assert [rig.duty for rig in rigs] == pytest.approx([128 / 255, -1], abs=0.001)
+    before = rigs[0].motor.counts
+    assert wire.ask("r") == "OK"
+    assert list(map(int, wire.ask("e").split())) == pytest.approx([0, 0], abs=10)
+    assert rigs[0].motor.counts >= before > 100
+
+
+def test_counts_wrap_in_32_bits(served, wire):
+    served()[0].motor._axis.units.origin = -(2**31) - 5
+    assert wire.ask("e") == f"{5 - 2**31} 0"
+
+
+@pytest.mark.parametrize("command", ["m 400 -200", f"m {2 * 10**19} {-(10**19)}", "m 160 -80"])
+def test_too_much_speed_keeps_the_ratio(command, served, wire):
+    rigs = served({"top_rpm": 100})
+    assert wire.ask(command) == "OK"
+    wire.run(1.5)
+    left, right = rpms(rigs)
+    assert left > 150 and left / right == pytest.approx(-2, rel=0.03)
+
+
+def test_open_loop_keeps_within_max_duty(served, wire):
+    rigs = served(max_duty=0.5)
+    assert wire.ask("o -510 255") == "OK"
+    wire.run(0.05)
+    assert [rig.duty for rig in rigs] == pytest.approx([-0.5, 0.25], abs=0.001)
+
+
+def test_a_speed_that_was_nan_is_no_speed(served, wire):
+    rigs = served()
+    assert wire.ask("m -2147483648 -2147483648") == "OK"
+    wire.run(0.2)
+    assert rpms(rigs) == [0, 0]
+
+
+@pytest.mark.parametrize("keywords", [{}, {"limits": (-9999, 9999)}, {"timeout": 60}])
+@pytest.mark.parametrize("command", ["m 20 20", "o 90 90"])
+def test_only_m_and_o_keep_the_motors_going(command, keywords, served, wire):
+    rigs = served(**keywords)
+    wire.ask(command)
+    wire.run(1)
+    wire.ask(command)
+    for other in ("e", "r", "u 1:2:3:4", "m 20", "b"):
+        wire.ask(other)
+        wire.run(0.39)
+    assert min(rpms(rigs)) > 20
+    wire.run(0.07)
+    assert off(rigs) and wire.ask(command) == "OK"
+    wire.run(0.05)
+    assert not off(rigs)
+
+
+def test_a_blocked_write_and_its_backlog_do_not_keep_them_going(served, wire, board):
+    rigs, seen = served(), []
+    board.start_timer(2_020_000, lambda _: seen.append(off(rigs)), 0)
+    wire.blocked_s = 2.1
+    wire.write(b"m 20 20\r" * 2)
+    assert seen == [True, True] and wire.received == b"OK\r\nToo Late\r\n"
+    assert rigs[0].plant.degrees < 30 * 6 * 2.1
+    wire.blocked_s = 0
+    wire.discard_input()
+    wire.run(0.01)
+    assert wire.ask("m 20 20") == "OK"
+
+
+def test_an_abandoned_line_is_not_finished_by_the_next_client(served, wire):
+    rigs = served()
+    wire.write(b"m 100 1")
+    wire.run(2.1)
+    assert DiffDrive(wire).start() == ["Invalid Command\r\n", "OK\r\n"]
+    wire.run(0.05)
+    assert off(rigs)
+    for key in b"o 9 9":  # as a person types
+        wire.write(bytes([key]))
+        wire.run(0.6)
+    assert wire.ask("") == "OK"
+
+
+@pytest.mark.parametrize("cure", ["r", "u 20:12:0:50"])
+def test_a_fault_shows_in_the_reply_until_it_is_cleared(cure, served, wire, capsys):
+    rigs = served()
+    rigs[1].plant.blocked = True
+    wire.ask("m 40 40")
+    wire.run(1.5)
+    rigs[1].plant.blocked = False
+    for command in ("m 0 0", "m 40 40", "o 99 99"):
+        assert wire.ask(command) == "Fault right stall"
+        wire.run(0.02)
+        assert off(rigs) and re.fullmatch(r"-?\d+ 0", wire.ask("e"))
+    assert wire.ask(cure) == "OK" and off(rigs) and wire.ask("m 40 40") == "OK"
+    wire.run(0.5)
+    assert rpms(rigs) == pytest.approx([60, 60], abs=4) and capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("timeout", [None, 0.3, 30])
+def test_the_motors_are_handed_back_as_they_were(timeout, served, wire):
+    rigs = served(timeout=timeout, kp=0.004)
+    wire.ask("u 1:2:3:4")
+    wire.ask("m 20 20")
+    wire.run(0.4)
+    assert off(rigs) == (timeout == 0.3)
+    wire.interrupt()
+    assert wire.ended and off(rigs)
+    for rig in rigs:
+        assert rig.motor._axis.settings.values == rig.motor._axis.settings.base()
+        assert rig.motor._axis.pipeline.partners == []
+
+
+def test_fuzzed_lines_get_one_reply_and_only_good_ones_move(served, wire):
+    rigs, rng = served(), random.Random(15)
+    moving = re.compile(r" *[mo] +[-+]?[0-9]{1,20} +[-+]?[0-9]{1,20} *")
+    pieces = [*"mo e-+.:_\n\t\0\x04\xff\xb2", "nan", "0x1", "1e3", "9" * 25, " " * 60, " 7"]
+    moved = 0
+    for _ in range(3000):
+        text = list(rng.choice(["m 20 -20", "o 128 5", "u 1:2:3:4", "e", "r", ""]))
+        for _ in range(rng.randrange(4)):
+            at = rng.randint(0, len(text))
+            junk = rng.choice(
+                ["", rng.choice(pieces), chr(rng.randrange(256)) * rng.randint(1, 99)]
+            )
+            text[at : at + rng.randrange(3)] = junk.replace("\r", "")
+        line = "".join(text)
+        reply, line = wire.ask(line), line.replace("\n", "")
+        good = len(line) <= 64 and bool(moving.fullmatch(line))
+        assert [rig.motor._axis.driven() for rig in rigs] == [good, good], line
+        assert re.fullmatch("OK" if good else r"Invalid Command|OK|57600|-?\d+ -?\d+", reply)
+        assert good or reply == "Invalid Command" or line.strip()[0] in "uerb", line
+        moved += good
+        for rig in rigs:
+            rig.motor.stop()
+    assert 200 < moved < 1000
+
+
+def test_bad_arguments(bench):
+    left, right = bench().motor, bench(pwm=(4, 5), encoder=(8, 9)).motor
+    for arguments in ((left, left), (left, 2), (left, right, 0)):
+        with pytest.raises(ValueError, match="two different Motors|machine.UART"):
+            serve(*arguments)
+    assert left.timeout is None
+
+
+def test_start_up_messages_wait_until_the_serving_ends(board, wire, capsys, monkeypatch):
+    profile, show = profiles.load("pico-robot"), builtins.print
+    board.hookups[:] = hookups(profile)
+    Path(board.SETTINGS_FILE).write_text("not JSON")
+    monkeypatch.setattr(lines, "console", wire.port)
+    serving = {"left": 2, "right": 1, "open_uart": None}
+    wire.start(lambda: startup.power_up({}, profile.motors, profile.robot, serving))
+    wire.ask("o 100 0")
+    wire.run(0.1)
+    assert [hookup.plant.rpm > 10 for hookup in board.hookups] == [False, True]
+    assert capsys.readouterr().out == "" and builtins.print is show
+    wire.interrupt()
+    assert "the defaults are in use" in capsys.readouterr().out

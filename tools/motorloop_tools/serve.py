@@ -1,0 +1,36 @@
+"""`motorloop serve`: a simulated robot that ROS 2 can drive, on a pseudo-terminal."""
+
+import argparse
+import contextlib
+
+from motorloop_tools.errors import UserError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--board", default="pico-robot", help="a profile's name or file (default: pico-robot)"
+    )
+    parser.add_argument("--port", default="sim", help="only sim: a board serves by its profile")
+
+
+def run(args: argparse.Namespace) -> None:
+    from motorloop import serve, startup
+    from motorloop_tools import profiles
+    from motorloop_tools.sim import bench, terminal
+    from motorloop_tools.sim.board import Board
+
+    if args.port != "sim":
+        raise UserError(
+            "this command takes only --port sim. To make a board serve, "
+            "end its profile with a [serve] line, and deploy it"
+        )
+    profile = profiles.load(args.board)
+    if len(profile.motors) < 2:
+        raise UserError(
+            f"serving takes two motors, and {profile.name} has one; try --board pico-robot"
+        )
+    wheels = profile.serve or profile.robot or {"left": 1, "right": 2}
+    board = Board(*bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE)
+    with board, terminal.as_usb(board), contextlib.suppress(KeyboardInterrupt):
+        motors = startup.make(profile.motors, None)["motors"]
+        serve(motors[wheels["left"] - 1], motors[wheels["right"] - 1])
