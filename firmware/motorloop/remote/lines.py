@@ -42,7 +42,7 @@ class _Usb:
         self.write = sys.stdout.buffer.write
 
     @micropython.viper
-    def any(self) -> object:
+    def any(self) -> bool:
         for _ in self._poll(0):
             return True
         return False
