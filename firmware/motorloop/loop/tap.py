@@ -37,7 +37,6 @@ ROW_WORDS = const(10)
 TICK_BITS = const(26)
 COUNT_BITS = const(30)
 _RING_ROWS = const(128)  # outlasts a garbage collection, or the loading of a module
-_BATCH_ROWS = const(16)
 
 
 class Tap(Stage):
@@ -45,9 +44,10 @@ class Tap(Stage):
 
     words = _RING + _RING_ROWS * ROW_WORDS
 
-    def __init__(self, signals: "Block", units: "Units", every_ticks: int) -> None:
+    def __init__(self, signals: "Block", units: "Units", every_ticks: int, batch_rows: int) -> None:
         super().__init__(signals, units)
         self.block[_EVERY_TICKS] = self.block[_SINCE_TICKS] = every_ticks
+        self._batch_rows = batch_rows
         self._view = memoryview(self.block)
 
     @micropython.viper
@@ -79,12 +79,12 @@ class Tap(Stage):
 
     def batches(self) -> int:
         """How many whole batches are waiting."""
-        return ((self.block[_FILLED] - self.block[_TAKEN]) & (_RING_ROWS - 1)) // _BATCH_ROWS
+        return ((self.block[_FILLED] - self.block[_TAKEN]) & (_RING_ROWS - 1)) // self._batch_rows
 
     def take(self) -> bytes:
         """The oldest rows: a batch at most, and nothing if there are none."""
         first, filled = self.block[_TAKEN], self.block[_FILLED]
-        end = min(first + _BATCH_ROWS, filled if filled >= first else _RING_ROWS)
+        end = min(first + self._batch_rows, filled if filled >= first else _RING_ROWS)
         rows = bytes(self._view[_RING + first * ROW_WORDS : _RING + end * ROW_WORDS])
         self.block[_TAKEN] = end & (_RING_ROWS - 1)
         return rows

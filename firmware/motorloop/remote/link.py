@@ -28,8 +28,14 @@ if TYPE_CHECKING:
 _MOST_QUEUED = const(8)
 _MOST_LINES = const(16)  # at one go
 _STATE_EVERY_US = const(50000)
+_BATCH_ROWS = const(16)
+_SLOW_ROW_US = const(10000)  # 115200 baud carries 170 frames of one row a second
 _STOPPED = "the command was cut short by a stop"
 _SILENT = "the command was cut short: the computer fell silent, so every motor was stopped"
+
+
+def _ticks_are_hard() -> bool:
+    return board.current().chip.NAME.startswith("rp")
 
 
 def _scheduler(callback: "Callable[[object], None]") -> "Callable[[], object] | None":
@@ -43,7 +49,7 @@ def _scheduler(callback: "Callable[[object], None]") -> "Callable[[], object] | 
     def remind() -> object:
         schedule(callback, False)
 
-    return remind if board.current().chip.NAME.startswith("rp") else None
+    return remind if _ticks_are_hard() else None
 
 
 class _NoFollower:
@@ -101,6 +107,9 @@ class Link:
             if self._cut_short:
                 raise MotorError(self._cut_short)
             for request in self._queue:
+                if request[1] == "halt":  # a stop() or brake(), which must not wait its turn
+                    self._stop(_STOPPED)
+                    raise MotorError(_STOPPED)
                 if request[1] in requests.READ_ONLY:
                     self._answer(request)
                     break
@@ -174,10 +183,8 @@ class Link:
         self._queue.remove(request)
         try:
             result = self._carry_out(*request[1:])
-            if request[1] != "get" and self._cut_short and len(self._in_hand) == 1:
-                self._release()  # the stop came in a reminder, perhaps before the motor started
-                if request[1] in ("call", "cancelled"):
-                    raise MotorError(self._cut_short)
+            if self._cut_short and request[1] == "call":
+                raise MotorError(self._cut_short)  # the stop may have come before the motor started
             reply = ["ok", number, result]
         except Exception as error:
             if self._cut_short:
@@ -220,9 +227,12 @@ class Link:
             tidy_heap()
             from motorloop.loop.tap import Tap
 
+            batch_rows = _BATCH_ROWS
+            if not _ticks_are_hard():  # its ticks wait while a UART sends more than its FIFO holds
+                every_ticks, batch_rows = max(every_ticks, _SLOW_ROW_US // axis.units.period_us), 1
             self._say(["watch", which, every_ticks])
             self._tapped = axis
-            self._tap = axis.pipeline.tap = Tap(axis.signals, axis.units, every_ticks)
+            self._tap = axis.pipeline.tap = Tap(axis.signals, axis.units, every_ticks, batch_rows)
             axis.signals[TAPPED] = 1
 
     def _untap(self) -> None:

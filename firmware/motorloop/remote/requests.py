@@ -21,6 +21,13 @@ def call(target: "Unchecked", name: str, value: "Unchecked") -> "Unchecked":
     return getattr(target, _member(name))(*value[0], **value[1])
 
 
+def halt(target: "Unchecked", _name: None, brake: bool) -> None:
+    if brake:
+        target.brake()
+    else:
+        target.stop()
+
+
 def get(target: "Unchecked", name: str, _value: None) -> "Unchecked":
     value = getattr(target, _member(name))
     if callable(value):
@@ -44,5 +51,12 @@ def values(motor: "Motor", _name: None, _value: None) -> "Unchecked":
     return motor._axis.settings.values
 
 
-VERBS = {"call": call, "get": get, "set": assign, "finished": finished, "values": values}
+VERBS = {
+    "call": call,
+    "halt": halt,
+    "get": get,
+    "set": assign,
+    "finished": finished,
+    "values": values,
+}
 READ_ONLY = ("get", "finished", "values")  # these need not wait for a blocking command

@@ -183,6 +183,14 @@ class Session:
                 if self.lost or not tries_left:
                     raise
 
+    def halt(self, target: Target, brake: bool = False) -> None:
+        """The target's `stop()` or `brake()`. During a blocking command, `stop_all` comes first."""
+        self._ask("halt", target, None, brake)
+
+    def require_open(self) -> None:
+        if self.lost:
+            raise self._link_error()
+
     def busy(self) -> bool:
         """Whether a command is under way."""
         return self._commanding.locked()
@@ -202,6 +210,8 @@ class Session:
         sink: Callable[[Samples], object] | None = None,
     ) -> None:
         """Stream this motor's ticks, counting from 1 again; or with None, end the stream.
+
+        An ESP32 sends 100 a second at most.
 
         They are kept for `samples`, or else given to `sink` in the reading thread.
         """
