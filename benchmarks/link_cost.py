@@ -30,14 +30,14 @@ Timed(globals()).run()
 _REQUESTS: dict[str, list[Any]] = {
     "motor.rpm": ["get", 0, "rpm", None],
     "robot.pose": ["get", "robot", "pose", None],
-    "motor.speed(60)": ["call", 0, "speed", [[60], {}]],
-    "motor.duty(0.4)": ["call", 0, "duty", [[0.4], {}]],
-    "motor.move_by(90, wait=False)": ["call", 0, "move_by", [[90, False], {}]],
-    "motor.track(90)": ["call", 0, "track", [[90, None], {}]],
+    "motor.speed(60)": ["call", 0, "speed", [[60]]],
+    "motor.duty(0.4)": ["call", 0, "duty", [[0.4]]],
+    "motor.move_by(90, wait=False)": ["call", 0, "move_by", [[90, False]]],
+    "motor.track(90)": ["call", 0, "track", [[90, None]]],
     "motor.stop()": ["halt", 0, None, False],
     "motor.kp = ...": ["set", 0, "kp", 0.004],
-    "robot.drive(100, 20)": ["call", "robot", "drive", [[100, 20], {}]],
-    "robot.straight(50, wait=False)": ["call", "robot", "straight", [[50, False], {}]],
+    "robot.drive(100, 20)": ["call", "robot", "drive", [[100, 20]]],
+    "robot.straight(50, wait=False)": ["call", "robot", "straight", [[50, False]]],
 }
 
 

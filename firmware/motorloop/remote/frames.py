@@ -14,17 +14,14 @@ VERSION = const(1)
 TO_BOARD = b"#"  # a board that has fallen back to its prompt takes the line for a comment
 TO_HOST = b"\x1e"
 LONGEST_REQUEST = const(512)
+_CHECK = b"%08x"
 
 
 def wrap(mark: bytes, body: bytes) -> bytes:
-    return mark + _check(body) + body + b"\n"
+    return mark + _CHECK % crc32(body) + body + b"\n"
 
 
 def unwrap(mark: bytes, line: bytes) -> "bytes | None":
     """The body of a line that has lost its LF, or None if it is no sound frame."""
     body = line[9:]
-    return body if body and line[:9] == mark + _check(body) else None
-
-
-def _check(body: bytes) -> bytes:
-    return f"{crc32(body):08x}".encode()
+    return body if body and line[:9] == mark + _CHECK % crc32(body) else None

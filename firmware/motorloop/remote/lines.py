@@ -99,7 +99,7 @@ class Lines:
             if byte < 32 or byte > 126 or length < 0 or length >= longest:
                 length = -1
             else:
-                line[length] = byte
+                line[length + 0] = byte
                 length += 1
         self._length = length
         return ended

@@ -59,9 +59,11 @@ class _NoFollower:
 class Link:
     def __init__(self, names: "Values") -> None:
         self._board = board.current()
-        self._motors = names["motors"]
+        self._targets: dict[int | str, Unchecked] = dict(enumerate(names["motors"]))
+        self._axes: list[Axis] = [motor._axis for motor in names["motors"]]
         self._robot = names.get("robot")
-        self._axes: list[Axis] = [motor._axis for motor in self._motors]
+        if self._robot:
+            self._targets["robot"] = self._robot
         self._lines = Lines(None, b"\n", frames.LONGEST_REQUEST)
         self._sleep_ms = self._board.chip.sleep_ms
         period_us = self._axes[0].units.period_us
@@ -82,9 +84,9 @@ class Link:
         try:
             self._board.follow("deadman", [], self._deadman)
             chip.sleep_ms = self._wait  # type: ignore[method-assign]
-            wirings = [axis.wiring for axis in self._axes]
+            rate = self._axes[0].wiring.rate
             sizes = [(axis.units.counts_per_rev, axis.units.max_rpm) for axis in self._axes]
-            self._say(["hello", frames.VERSION, wirings[0].rate, sizes, bool(self._robot)])
+            self._say(["hello", frames.VERSION, rate, sizes, bool(self._robot)])
             while True:
                 self._attend()
                 if self._queue:
@@ -147,7 +149,9 @@ class Link:
             self._talking = False
 
     def _listen(self) -> None:
-        for _ in range(_MOST_LINES):
+        left = _MOST_LINES
+        while left:  # a `for` would put this frame on the heap
+            left -= 1
             line = self._lines.read()
             if line is None:
                 return
@@ -182,7 +186,7 @@ class Link:
         self._in_hand.append(number)
         self._queue.remove(request)
         try:
-            result = self._carry_out(*request[1:])
+            result = self._carry_out(request[1], request[2], request[3], request[4])
             if self._cut_short and request[1] == "call":
                 raise MotorError(self._cut_short)  # the stop may have come before the motor started
             reply = ["ok", number, result]
@@ -196,24 +200,19 @@ class Link:
     def _carry_out(
         self, verb: str, which: "Unchecked", name: "Unchecked", value: "Unchecked"
     ) -> "Unchecked":
-        if verb == "cancelled":
-            raise MotorError(_STOPPED)
+        if verb in requests.VERBS:
+            return requests.VERBS[verb](self._target(which), name, value)
         if verb == "watch":
             return self._watch(which, value)
-        if verb not in requests.VERBS:
-            raise ValueError(f"the link has no verb {repr(verb)}")
-        target = self._robot if which == "robot" and self._robot else None
-        return requests.VERBS[verb](target or self._motors[self._index(which)], name, value)
+        raise MotorError(_STOPPED if verb == "cancelled" else "the link has no such verb")
 
-    def _index(self, which: "Unchecked") -> int:
-        if type(which) is int and 0 <= which < len(self._motors):
-            return which
-        raise ValueError(
-            f"the board's profile has no {'robot' if which == 'robot' else 'such motor'}"
-        )
+    def _target(self, which: "Unchecked") -> "Unchecked":
+        if which not in self._targets:
+            raise ValueError(f"the board's profile has no target {repr(which)}")
+        return self._targets[which]
 
     def _watch(self, which: "Unchecked", every_ticks: "Unchecked") -> None:
-        axis = None if which is None else self._axes[self._index(which)]
+        axis = None if which is None else self._target(which)._axis
         every_ticks = whole("every_ticks", every_ticks, 1, 1000)
         self._talking = True
         try:

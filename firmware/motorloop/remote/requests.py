@@ -15,10 +15,11 @@ def _member(name: str) -> str:
 
 
 def call(target: "Unchecked", name: str, value: "Unchecked") -> "Unchecked":
-    """`value` is the arguments and the keywords."""
+    """`value` is the arguments, and then the keywords if there are any."""
     if name == "until_done":
         raise AttributeError("until_done is for a program on the board; read done instead")
-    return getattr(target, _member(name))(*value[0], **value[1])
+    command = getattr(target, _member(name))
+    return command(*value[0], **value[1]) if value[1:] else command(*value[0])
 
 
 def halt(target: "Unchecked", _name: None, brake: bool) -> None:

@@ -151,7 +151,8 @@ class Session:
         on_text: Callable[[str], object] | None = None,
     ) -> Reply:
         """As `call`. `on_text` gets the text as it is printed, in the thread that called."""
-        return self._command("call", target, name, [arguments, keywords], on_text)
+        value = [arguments, keywords] if keywords else [arguments]
+        return self._command("call", target, name, value, on_text)
 
     def get(self, target: Target, name: str) -> Any:
         """A reading or a setting. This does not wait for a blocking command."""
