@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import motorloop
-from motorloop_tools import host, profiles, program
+from motorloop_tools import host, profiles, program, serve
 from motorloop_tools.analyze import arguments as analyze_arguments
 from motorloop_tools.errors import UserError
 from motorloop_tools.identify import arguments as identify_arguments
@@ -91,6 +91,12 @@ def _step(args: Arguments) -> None:
     )
 
 
+def _scope(args: Arguments) -> None:
+    from motorloop_tools.scope import command
+
+    command.run(args.port, args.board, not args.no_browser)
+
+
 def _boards(args: Arguments) -> None:
     if args.name:
         profiles.copy(args.name, args.out)
@@ -164,6 +170,10 @@ def _parser() -> argparse.ArgumentParser:
     step.add_argument("--degrees", type=_number, help="make a move of this size, at up to rpm")
     for gain in ("kp", "ki", "kd"):
         step.add_argument(f"--{gain}", type=_number, help="set this gain first")
+    command(
+        "scope", _scope, "tune in the browser, with live traces", "board", "port", "sim"
+    ).add_argument("--no-browser", action="store_true", help="only print the page's address")
+    serve.add_arguments(command("serve", serve.run, "offer a simulated robot to ROS 2"))
     identify_arguments.add_arguments(command("identify", _identify, "fit a model to a recording"))
     analyze_arguments.add_arguments(
         command("analyze", _analyze, "show why a loop is stable or not")

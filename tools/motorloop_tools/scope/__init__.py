@@ -1,0 +1,1 @@
+"""`motorloop scope`: live traces, settings and commands, on a page in the browser."""

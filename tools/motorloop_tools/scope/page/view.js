@@ -1,0 +1,83 @@
+// What is on the screen: the live ticks, a paused copy of them, or the last step.
+
+import { History } from "./history.js";
+
+const LEAD_IN = 0.05; // the share of a step's length that is shown before it
+
+export class View {
+  constructor(columns, periodS) {
+    this.live = new History(columns, periodS);
+    this.spanS = 5;
+    this.paused = null; // a copy of `live`
+    this.zoom = null; // [from, to], in seconds
+    this.onStep = false;
+    this.step = null; // {history, zeroTick, seconds, kind, figures}
+    this.before = null;
+    this.last = null; // the newest step that ran to its end
+  }
+
+  stepBegan({ tick, seconds, kind, first }) {
+    this.before = this.last?.kind === kind ? this.last : null;
+    this.step = { history: this.live, zeroTick: tick, seconds, kind, figures: null };
+    if (first) this.show(true);
+  }
+
+  stepEnded(tick) {
+    const { step } = this;
+    if (step?.history !== this.live) return;
+    const leadIn = Math.ceil((LEAD_IN * step.seconds) / this.live.periodS);
+    step.history = this.live.copy(Math.max(0, step.zeroTick - leadIn), tick);
+  }
+
+  // A step that was cut short gets no figures, and is not compared with.
+  stepMeasured(figures) {
+    this.step.figures = figures;
+    this.last = this.step;
+  }
+
+  show(onStep) {
+    this.onStep = onStep;
+    this.paused = this.zoom = null;
+  }
+
+  pause(on) {
+    this.paused = on ? (this.paused ?? this.live.copy()) : null;
+    if (!on) this.zoom = null;
+  }
+
+  zoomTo(range) {
+    if (range && !this.onStep) this.pause(true);
+    this.zoom = range;
+  }
+
+  get shown() {
+    if (this.onStep) return this.step;
+    const history = this.paused ?? this.live;
+    return { history, zeroTick: history.first ?? 0 };
+  }
+
+  get moving() {
+    return this.shown.history === this.live;
+  }
+
+  get range() {
+    if (this.zoom) return this.zoom;
+    const { history, zeroTick, seconds } = this.shown;
+    if (this.onStep) return [-LEAD_IN * seconds, seconds];
+    const toS = Math.max(this.spanS, (history.end - zeroTick) * history.periodS);
+    return [toS - this.spanS, toS];
+  }
+
+  // Every tick in view. Lost ticks have no row.
+  csv() {
+    const { history, zeroTick } = this.shown;
+    const [from, to] = this.range.map((s) => zeroTick + Math.round(s / history.periodS));
+    const lines = [["time_s", ...history.names].join(",")];
+    for (let tick = Math.max(from, history.start); tick < Math.min(to, history.end); tick++) {
+      const values = history.names.map((name) => Number(history.at(name, tick).toPrecision(9)));
+      const timeS = ((tick - zeroTick) * history.periodS).toFixed(6);
+      if (!values.some(Number.isNaN)) lines.push([timeS, ...values].join(","));
+    }
+    return `${lines.join("\n")}\n`;
+  }
+}
