@@ -98,6 +98,18 @@ def test_steps_are_measured_compared_zoomed_and_saved_for_identify(page, tmp_pat
     assert 50 < len(saved_csv(page, tmp_path / "zoomed.csv")) < 150
 
 
+def test_identify_reads_the_live_view_too(page, scope, tmp_path, capsys):
+    run(page, scope)
+    until(lambda: scope.get(0, "rpm") > 125)
+    page.keyboard.press("Space")
+    until(lambda: scope.get(0, "rpm") < 60)
+    page.click("#pause")
+    saved_csv(page, tmp_path / "live.csv")
+    fit = ["identify", str(tmp_path / "live.csv"), "--json", "--out", str(tmp_path / "fit.png")]
+    assert main(fit) == 0
+    assert json.loads(capsys.readouterr().out)["rpm_per_duty"] == pytest.approx(250, rel=0.15)
+
+
 def test_the_settings_follow_the_table(page, scope):
     table = scope.table(0)
     assert page.locator(".setting code").all_text_contents() == list(table)

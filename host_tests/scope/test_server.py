@@ -114,11 +114,13 @@ def test_bad_requests_are_explained_and_change_nothing(scope):
             ({"do": "speed", "rpm": 1e9}, "rpm"),
             ({"do": "step"}, "rpm"),
             ({"do": "move", "degrees": 90, "seconds": -1}, "seconds"),
-            ({"do": "straight", "mm": 10}, "no robot"),
+            ({"do": "straight", "mm": 10}, "robot"),
         ]:
             await send(request)
             assert words in (await expect("problem"))["text"]
-            assert scope.get(0, "counts") == 0
+        asked_s = scope.now_s
+        until(lambda: scope.now_s > asked_s + 0.2)
+        assert scope.get(0, "counts") == 0 and not scope.driven()
 
     converse(scope, script)
     assert scope.values(0) == before

@@ -42,8 +42,10 @@ class Job:
     def run(self) -> None:
         given = self._request.get
         match self.name:
-            case "step" | "move":
-                self._steps()
+            case "step":
+                self._steps("rpm")
+            case "move":
+                self._moves()
             case "speed":
                 self._call(self._motor, "speed", given("rpm"))
             case "straight":
@@ -70,14 +72,20 @@ class Job:
             raise MotorError("the command was cut short by a stop")
         return self._session.call(target, name, *arguments, **keywords).text
 
-    def _steps(self) -> None:
-        is_move = self.name == "move"
-        size_name = "degrees" if is_move else "rpm"
+    def _moves(self) -> None:
+        was_off = not self._session.state.driven[self._motor]
+        self._call(self._motor, "hold")  # so that the move outlasts the recording, and holds
+        try:
+            self._steps("degrees")
+        except (TypeError, ValueError):
+            if was_off:
+                self._call(self._motor, "stop")
+            raise
+
+    def _steps(self, size_name: str) -> None:
         size, seconds = self._request.get(size_name), self._request.get("seconds")
         if not isinstance(size, int | float):  # None would ask for the board's default step
             raise ValueError(f"{size_name} must be a number")
-        if is_move:
-            self._call(self._motor, "hold")  # so that the move outlasts the recording, and holds
         first = True
         while True:
             self.next_step = {"kind": self.name, "seconds": seconds, "first": first}
@@ -86,6 +94,6 @@ class Job:
                 self._post({"type": "figures", "figures": figures.groupdict()})
             if not self.repeat or self.cancelled.wait(_REST_S) or not self.repeat:
                 return
-            if is_move:
+            if self.name == "move":
                 self._call(self._motor, "move_by", -size)
             first = False

@@ -175,6 +175,7 @@ const handlers = {
   said({ text }) {
     notice("log", ($("log").textContent + text).slice(-LOG_CHARACTERS));
     $("log").scrollTop = $("log").scrollHeight;
+    $("log").scrollIntoView({ block: "nearest" });
   },
   problem({ text, of_motor }) {
     notice("problem", text);
