@@ -80,7 +80,8 @@ Link(globals()).run()""")
     board.run(0.5)
     assert driven()
     board.run(0.15)
-    assert not driven() and b"fell silent" in board.output
+    assert not driven()
+    board.read_until(b"fell silent")
 
     ask("call", 0, "speed", [[60]])
     board.run(0.05)

@@ -1,6 +1,5 @@
 """The board's end of the link in simulated time, and damaged frames in both directions."""
 
-import base64
 import json
 import queue
 import random
@@ -151,12 +150,17 @@ def test_damaged_or_senseless_requests_move_nothing(play):
     assert answers(said)[1000] == ["ok", 1000, 250]
 
 
+def spelt(data):
+    words = [data[at : at + 4] for at in range(0, len(data), 4)]
+    return bytes(48 + (byte >> by & 15) for word in words for by in (0, 4) for byte in word)
+
+
 def test_only_sound_frames_reach_the_host_however_they_are_cut():
     chance, stream, sound = random.Random(2), b"", []
     for number in range(1000):
         message = chance.choice([["ok", number, nonsense(chance)], chance.randbytes(80)])
         is_rows = isinstance(message, bytes)
-        body = b"S" + base64.b64encode(message) if is_rows else json.dumps(message).encode()
+        body = b"S" + spelt(message) if is_rows else json.dumps(message).encode()
         frame = frames.wrap(frames.TO_HOST, body)
         if chance.random() < 0.5:
             stream += damaged(chance, frame)

@@ -31,7 +31,7 @@ class Deadman:
         self, ticker: "Ticker", period_us: int, remind: "Callable[[], object] | None"
     ) -> None:
         self._ticker = ticker
-        self._remind = remind
+        self._remind: object = remind
         self._patience_ticks = _PATIENCE_US // period_us
         self._remind_ticks = max(1, _REMIND_US // period_us) if remind else 0
         self._state = block(_WORDS)

@@ -1,6 +1,6 @@
 """Keeps a motor's latest ticks in a ring, which the foreground empties while the tick fills it."""
 
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.compat import address, block, const, micropython, ptr32
 from motorloop.loop.stage import Stage
 
 TYPE_CHECKING = const(False)
@@ -39,6 +39,14 @@ COUNT_BITS = const(30)
 _RING_ROWS = const(128)  # outlasts a garbage collection, or the loading of a module
 
 
+def _as_bytes(words: "Block") -> memoryview:
+    try:
+        from uctypes import bytearray_at
+    except ImportError:
+        return memoryview(words).cast("B")  # type: ignore
+    return memoryview(bytearray_at(address(words), 4 * len(words)))
+
+
 class Tap(Stage):
     """When the ring is full, new rows are dropped, and the ticks' numbers show it."""
 
@@ -48,7 +56,8 @@ class Tap(Stage):
         super().__init__(signals, units)
         self.block[_EVERY_TICKS] = self.block[_SINCE_TICKS] = every_ticks
         self._batch_rows = batch_rows
-        self._view = memoryview(self.block)
+        self._text = block(2 * batch_rows * ROW_WORDS)
+        self._text_bytes = _as_bytes(self._text)
 
     @micropython.viper
     def record(self) -> object:
@@ -81,10 +90,25 @@ class Tap(Stage):
         """How many whole batches are waiting."""
         return ((self.block[_FILLED] - self.block[_TAKEN]) & (_RING_ROWS - 1)) // self._batch_rows
 
-    def take(self) -> bytes:
-        """The oldest rows: a batch at most, and nothing if there are none."""
+    def take(self) -> memoryview:
+        """The oldest rows, a batch at most, as text that is good until the next call.
+
+        It is written in place, as a busy heap may have no gap for it.
+        """
         first, filled = self.block[_TAKEN], self.block[_FILLED]
         end = min(first + self._batch_rows, filled if filled >= first else _RING_ROWS)
-        rows = bytes(self._view[_RING + first * ROW_WORDS : _RING + end * ROW_WORDS])
+        words = (end - first) * ROW_WORDS
+        self._spell(_RING + first * ROW_WORDS, words)
         self.block[_TAKEN] = end & (_RING_ROWS - 1)
-        return rows
+        return self._text_bytes[: 8 * words]
+
+    @micropython.viper
+    def _spell(self, first: int, words: int) -> object:
+        """Each word becomes eight characters from "0" to "?": its bytes' low halves, then high."""
+        state = ptr32(self.handle)
+        text = ptr32(self._text)
+        while words:
+            words -= 1
+            word = state[first + words]
+            text[words + words] = word & 0x0F0F0F0F | 0x30303030
+            text[words + words + 1] = word >> 4 & 0x0F0F0F0F | 0x30303030

@@ -3,7 +3,7 @@
 A request is JSON: `[number]` is a heartbeat, and `[number, verb, target, name, value]` is answered
 by `["ok", number, result]` or `["error", number, type, message]`. Unasked, the board sends
 `["hello", ...]`, `["state", ...]` after a heartbeat, `["scale", ...]`, and rows of samples as "S"
-and base64. What it sends outside frames is printed text.
+and the tap's text. What it sends outside frames is printed text.
 """
 
 from binascii import crc32
@@ -19,6 +19,11 @@ _CHECK = b"%08x"
 
 def wrap(mark: bytes, body: bytes) -> bytes:
     return mark + _CHECK % crc32(body) + body + b"\n"
+
+
+def before_rows(text: memoryview) -> bytes:
+    """The start of a frame of the tap's text, which is too large to copy 60 times a second."""
+    return TO_HOST + _CHECK % crc32(text, crc32(b"S")) + b"S"
 
 
 def unwrap(mark: bytes, line: bytes) -> "bytes | None":

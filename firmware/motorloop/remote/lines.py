@@ -17,7 +17,7 @@ if TYPE_CHECKING:
             """True if a byte is waiting."""
 
         def readinto(self, buffer: bytearray) -> object: ...
-        def write(self, data: bytes) -> "int | None": ...
+        def write(self, data: "bytes | memoryview") -> "int | None": ...
 
 
 SPOILED = b"\0"  # what `read` gives for a line that was too long, or not printable ASCII
@@ -37,15 +37,12 @@ class _Usb:
 
         poller = select.poll()
         poller.register(sys.stdin, select.POLLIN)
-        self._poll = poller.ipoll  # type: ignore[attr-defined]
-        self.readinto = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
+        self.poll = poller.ipoll  # type: ignore[attr-defined]
+        self.readinto = sys.stdin.buffer.readinto  # type: ignore[union-attr]
         self.write = sys.stdout.buffer.write
 
-    @micropython.viper
     def any(self) -> bool:
-        for _ in self._poll(0):
-            return True
-        return False
+        return any(self.poll(0))
 
 
 class Lines:
@@ -55,6 +52,8 @@ class Lines:
         self, port: "Port | None" = None, ending: bytes = b"\n", longest: int = 64
     ) -> None:
         self._port: Port = port or console or _Usb()  # type: ignore[assignment]
+        # For USB, `_gather` polls by itself: a call for each byte would add a third to its time.
+        self._poll: object = self._port.poll if isinstance(self._port, _Usb) else False
         self._ending = ending[0]
         self._line = bytearray(longest)
         self._byte = bytearray(1)
@@ -79,14 +78,20 @@ class Lines:
     @micropython.viper
     def _gather(self) -> bool:
         """Take bytes up to an ending, and say if there was one. USB cannot tell how many wait."""
-        waiting, take = self._port.any, self._port.readinto
+        poll, take = self._poll, self._port.readinto
         line, one = self._line, self._byte
         length, longest, ending = int(self._length), int(len(line)), int(self._ending)
         left = _MOST_BYTES
         ended = False
         while left:
             left -= 1
-            if not waiting():
+            waiting = False
+            if poll:
+                for _ in poll(0):
+                    waiting = True
+            elif self._port.any():
+                waiting = True
+            if not waiting:
                 break
             if not take(one):
                 break
@@ -104,7 +109,7 @@ class Lines:
         self._length = length
         return ended
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: "bytes | memoryview") -> None:
         """Send these bytes, ending included. What a port will not take in the end is dropped."""
         stalls = 0
         while stalls < _MOST_STALLS:

@@ -6,7 +6,6 @@ imports never sleep; on chips whose tick is a hard interrupt, a scheduled callba
 """
 
 import json
-from binascii import b2a_base64
 
 from motorloop.control.checks import whole
 from motorloop.control.compat import const, micropython, tidy_heap
@@ -29,7 +28,7 @@ _MOST_QUEUED = const(8)
 _MOST_LINES = const(16)  # at one go
 _STATE_EVERY_US = const(50000)
 _BATCH_ROWS = const(16)
-_SLOW_ROW_US = const(10000)  # 115200 baud carries 170 frames of one row a second
+_SLOW_ROW_US = const(20000)  # 115200 baud carries 125 frames of one row a second
 _STOPPED = "the command was cut short by a stop"
 _SILENT = "the command was cut short: the computer fell silent, so every motor was stopped"
 
@@ -137,7 +136,6 @@ class Link:
             raise KeyboardInterrupt
         self._talking = True
         try:
-            self._deadman.listening()
             self._listen()
             if self._deadman.lapsed() and self._in_hand:
                 self._stop(_SILENT)
@@ -146,6 +144,7 @@ class Link:
             if self._beat is not None:
                 self._send_state()
         finally:
+            self._deadman.listening()  # only now, so that a command gets time between reminders
             self._talking = False
 
     def _listen(self) -> None:
@@ -251,7 +250,9 @@ class Link:
         for _ in range(batches):
             rows = tap.take()
             if rows:
-                self._lines.write(frames.wrap(frames.TO_HOST, b"S" + b2a_base64(rows)[:-1]))
+                self._lines.write(frames.before_rows(rows))
+                self._lines.write(rows)
+                self._lines.write(b"\n")
 
     def _send_state(self) -> None:
         now_us = self._board.chip.ticks_us()
@@ -267,7 +268,11 @@ class Link:
     def _say(self, message: "Unchecked") -> None:
         before, self._talking = self._talking, True
         try:
-            self._lines.write(frames.wrap(frames.TO_HOST, json.dumps(message).encode()))
+            if message[0] == "ok" and message[2] is None:  # the usual answer, the quick way
+                body = b'["ok", %d, null]' % message[1]
+            else:
+                body = json.dumps(message).encode()
+            self._lines.write(frames.wrap(frames.TO_HOST, body))
         finally:
             self._talking = before
 

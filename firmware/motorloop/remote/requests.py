@@ -4,6 +4,8 @@ from motorloop.control.compat import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from motorloop.control.compat import Unchecked
     from motorloop.motor import Motor
 
@@ -52,7 +54,7 @@ def values(motor: "Motor", _name: None, _value: None) -> "Unchecked":
     return motor._axis.settings.values
 
 
-VERBS = {
+VERBS: "dict[str, Callable[..., Unchecked]]" = {
     "call": call,
     "halt": halt,
     "get": get,

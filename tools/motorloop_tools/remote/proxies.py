@@ -1,8 +1,8 @@
-"""Stand-ins for a board's `Motor` and `DriveBase`. The board checks every value, and does the work."""
+"""Stand-ins for a board's `Motor` and `DriveBase`. The board checks every value."""
 
 import asyncio
 import contextlib
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from motorloop.control.checks import number
 from motorloop.errors import MotorError
@@ -10,6 +10,7 @@ from motorloop_tools.remote.recorder import Recorder, Recording
 from motorloop_tools.remote.session import Session, Target
 
 Then = Literal["hold", "brake", "coast"]
+_Self = TypeVar("_Self", bound="_Remote")
 _POLL_S = 0.005
 
 
@@ -58,7 +59,7 @@ class _Remote:
             self.stop()
             raise
 
-    def __enter__(self) -> Self:
+    def __enter__(self: _Self) -> _Self:
         return self
 
     def __exit__(self, *_error: object) -> None:

@@ -58,13 +58,13 @@ class Decoder:
         rows["lost"] = np.maximum(np.diff(ticks, prepend=self._tick) // self._every_ticks - 1, 0)
         rows["time_s"] = ticks * units.period_s
         rows["speed_rpm"] = measured / units.per_rpm
-        rows["position_deg"] = units.degrees(counts - origin)
+        rows["position_deg"] = (counts - origin) / units.per_degree
         rows["duty"] = duty / signals.FULL_DUTY
         # A stage that is not running leaves its last values behind.
         closed = mode >= signals.SPEED
         rows["setpoint_rpm"] = closed * setpoint / units.per_rpm
         rows["error_deg"] = units.degrees((mode == signals.POSITION) * error / units.per_count)
-        for name, term in zip(("p", "i", "d", "feedforward"), terms):
+        for name, term in zip(("p", "i", "d", "feedforward"), terms, strict=True):
             rows[name] = closed * term / signals.FULL_DUTY
         # As `Axis.torque` reckons it.
         torque = rows["duty"] - rows["speed_rpm"] * (kf or 1 / units.max_rpm)

@@ -125,7 +125,7 @@ class Session:
         self._decoder: Decoder | None = None
         self._every_ticks = 1
         self._sink: Callable[[Samples], object] = self._batches.append
-        self._next_sink = self._sink
+        self._next_sink: Callable[[Samples], object] = self._sink
         self._greeted = threading.Event()
         self._ended = threading.Event()
         self._reader = threading.Thread(target=self._read, name="motorloop reader", daemon=True)
@@ -212,7 +212,7 @@ class Session:
     ) -> None:
         """Stream this motor's ticks, counting from 1 again; or with None, end the stream.
 
-        An ESP32 sends 100 a second at most.
+        An ESP32 sends 50 a second at most.
 
         They are kept for `samples`, or else given to `sink` in the reading thread.
         """

@@ -1,10 +1,11 @@
 """Sorts the bytes from a board into frames and printed text."""
 
-import base64
 import codecs
 import json
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from motorloop.remote import frames
 
@@ -55,7 +56,8 @@ def _decode(line: bytes) -> bytes | list[Any] | None:
     body = frames.unwrap(frames.TO_HOST, line) or b""
     try:
         if body[:1] == b"S":
-            return base64.b64decode(body[1:], validate=True)
+            halves = np.frombuffer(body[1:], np.uint8).reshape(-1, 2, 4) & 15
+            return bytes((halves[:, 0] | halves[:, 1] << 4).tobytes())
         message = json.loads(body)
     except (ValueError, RecursionError):
         return None
