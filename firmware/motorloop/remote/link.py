@@ -5,6 +5,7 @@ and so goes on listening and sending, and can end the command by raising there. 
 imports never sleep; on chips whose tick is a hard interrupt, a scheduled callback covers those.
 """
 
+import gc
 import json
 
 from motorloop.control.checks import whole
@@ -29,6 +30,7 @@ _MOST_LINES = const(16)  # at one go
 _STATE_EVERY_US = const(50000)
 _BATCH_ROWS = const(16)
 _SLOW_ROW_US = const(20000)  # 115200 baud carries 125 frames of one row a second
+_GARBAGE_BYTES = const(28000)
 _STOPPED = "the command was cut short by a stop"
 _SILENT = "the command was cut short: the computer fell silent, so every motor was stopped"
 
@@ -74,6 +76,7 @@ class Link:
         self._state_us = 0
         self._talking = False  # a reminder must not break into a frame
         self._interrupted = False
+        self._collects_early = False
         self._tapped: Axis | None = None
         self._tap: Tap | None = None
         self._scale: object = None
@@ -92,12 +95,14 @@ class Link:
                     self._cut_short = None
                     self._answer(self._queue[0])
                 else:
+                    self._collect_early(False)
                     self._sleep_ms(1)
         finally:
             self._release()
             chip.sleep_ms = self._sleep_ms  # type: ignore[method-assign]
             self._board.follow("deadman", [], _NoFollower)
             self._untap()
+            self._collect_early(False)
 
     def _wait(self, milliseconds: int) -> None:
         """The chip's `sleep_ms`, for a blocking command. Time spent here counts as sleep."""
@@ -125,10 +130,17 @@ class Link:
             if self._talking:
                 self._deadman.listening()
             else:
+                self._collect_early(True)
                 self._attend()
         except KeyboardInterrupt:  # raised in a callback, it would only be printed
             self._interrupted = True
             self._stop(_STOPPED)
+
+    def _collect_early(self, early: bool) -> None:
+        """Long sums strew floats that live over all the heap, until no gap is left for a list."""
+        if early != self._collects_early:
+            self._collects_early = early
+            gc.threshold(_GARBAGE_BYTES if early else -1)
 
     def _attend(self) -> None:
         """Listen, stop if told to, and send what is due. This never starts a command."""
