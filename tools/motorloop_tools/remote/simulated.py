@@ -41,7 +41,7 @@ class _Console:
         buffer[0] = self._bytes.popleft()
         return 1
 
-    def write(self, data: bytes) -> int:
+    def write(self, data: bytes | memoryview) -> int:
         sys.stdout.flush()
         return os.write(sys.stdout.fileno(), data)
 
