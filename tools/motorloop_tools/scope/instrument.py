@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from motorloop import MotorError
+from motorloop.loop.signals import OFF
 from motorloop_tools.remote.samples import Samples
 from motorloop_tools.remote.session import Session
 from motorloop_tools.scope import widgets
@@ -200,7 +201,7 @@ class Instrument:
                 "robot": self._session.has_robot,
                 "max_rpm": units[motor].max_rpm,
                 "period_s": units[motor].period_s,
-                "columns": COLUMNS,
+                "columns": (*COLUMNS, "coasting"),
                 "settings": widgets.describe(self._session.table(motor)),
             }
         )
@@ -209,7 +210,9 @@ class Instrument:
     def _post_samples(self, stream: object, rows: Samples) -> None:
         if stream is not self._watching:
             return
-        self._post(np.column_stack([rows[n] for n in ("tick", *COLUMNS)]).astype("<f8").tobytes())
+        coasting = (rows["mode"] == OFF) & (rows["speed_rpm"] != 0)
+        columns = [rows["tick"], *(rows[name] for name in COLUMNS), coasting]
+        self._post(np.column_stack(columns).astype("<f8").tobytes())
         for row in rows[np.diff(rows["stepping"], prepend=self._stepping)]:
             if not row["stepping"]:
                 self._post({"type": "step_ended", "tick": int(row["tick"])})

@@ -72,9 +72,12 @@ export class View {
   csv() {
     const { history, zeroTick } = this.shown;
     const [from, to] = this.range.map((s) => zeroTick + Math.round(s / history.periodS));
-    const lines = [["time_s", ...history.names].join(",")];
+    const names = history.names.filter((name) => name !== "coasting");
+    const lines = [["time_s", ...names].join(",")];
     for (let tick = Math.max(from, history.start); tick < Math.min(to, history.end); tick++) {
-      const values = history.names.map((name) => Number(history.at(name, tick).toPrecision(9)));
+      const values = names.map((name) => Number(history.at(name, tick).toPrecision(9)));
+      // An open bridge is not a duty of 0, which brakes. Taken for one, it doubles identify's gain.
+      if (history.at("coasting", tick)) values[names.indexOf("duty")] = "";
       const timeS = ((tick - zeroTick) * history.periodS).toFixed(6);
       if (!values.some(Number.isNaN)) lines.push([timeS, ...values].join(","));
     }
