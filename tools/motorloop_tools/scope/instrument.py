@@ -35,6 +35,7 @@ class Instrument:
         self._loop = asyncio.get_running_loop()
         self._to_page: Callable[[bytes | Message], None] | None = None
         self._beat_s: float | None = None  # when the page was last heard, unless it has lapsed
+        self._active_since_beat = False  # the session may stop the motors before we look
         self._motor = 0
         self._watching: object = None  # stands for the stream that the page has been told of
         self._stepping = False
@@ -53,6 +54,7 @@ class Instrument:
     async def run(self) -> None:
         """Until the link ends."""
         while not self._session.lost:
+            self._active_since_beat |= self._active()
             if self._beat_s is not None and time.monotonic() - self._beat_s > _SILENCE_S:
                 self._abandoned("the page did not respond")
             self._post_state()
@@ -70,6 +72,7 @@ class Instrument:
         match request:
             case {"do": "beat"}:
                 self._beat_s = time.monotonic()
+                self._active_since_beat = self._active()
                 self._session.vouch()
             case {"do": "stop"}:
                 self._halt()
@@ -112,8 +115,11 @@ class Instrument:
         task.add_done_callback(self._tasks.discard)
         return task
 
+    def _active(self) -> bool:
+        return bool(self._job) or any(self._session.state.driven)
+
     def _abandoned(self, why: str) -> None:
-        if self._job or any(self._session.state.driven):
+        if self._active_since_beat or self._active():
             self._complain(f"The motors were stopped, because {why}.")
         self._beat_s = None
         self._halt()
