@@ -262,9 +262,9 @@ def test_gains_spline_and_defaults_change_the_drive(rig):
     assert linear_rpm == pytest.approx(43.4, abs=1)
     board.exec("motor.spline(True)")
     assert board.eval("motor.spline()") is True
-    assert mean_rpm(board, plant, settle_s=0) == pytest.approx(linear_rpm, abs=1)  # no jump
-    # Started afresh, P sees the spline error: 157 rpm where the linear one is 219.
-    board.exec("motor.stop(); motor.speed(250)")
+    assert plant.rpm == pytest.approx(linear_rpm, abs=1)  # no jump
+    # With ki at 0 the integral then fades, and P sees the spline error: 157 rpm, not 219.
+    board.run(0.3)
     assert mean_rpm(board, plant) == pytest.approx(30.6, abs=1)
     board.exec("motor.defaults(); motor.speed(100)")
     assert board.eval("motor.spline()") is False
@@ -311,7 +311,7 @@ def test_check_measures_the_real_top_speed_gently(by_hand):
 
 
 def test_autotune_cures_a_heavy_shafts_overshoot(by_hand):
-    board, hookup = by_hand({"tau_s": 0.1})
+    board, hookup = by_hand({"tau_s": 0.1}, tau=0.02)  # with a tau of its own, a move learns none
     positions = watch(board, lambda: hookup.plant.degrees)
 
     def overshoot_deg():

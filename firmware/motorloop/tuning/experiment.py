@@ -163,7 +163,7 @@ class Experiment:
             stopped = True
         if stopped and len(counts) > 1:
             counts.pop()
-        del run.times_s[len(counts) :]
+        run.times_s = run.times_s[: len(counts)]
         if len(counts) > 1:
             self.runs.append(run)
 

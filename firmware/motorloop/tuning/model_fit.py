@@ -7,6 +7,7 @@ The speed that a duty d would settle at is a weighted sum of terms: d, a loss fo
 and, only where the runs call for them, d squared for a curve and the shaft's angle for an arm.
 """
 
+from array import array
 from math import cos, exp, sin, sqrt
 
 _ROUNDING_VARIANCE = 1 / 6  # of a difference of two counts
@@ -23,7 +24,7 @@ class Run:
         self.start_counts_per_s = start_counts_per_s
         self.start_rad = self.rad_per_count = 0.0
         self.steps: list[tuple[float, float]] = []  # a time, and the duty from then
-        self.times_s = [0.0]
+        self.times_s = array("f", [0])
         self.counts = [0]
 
 
@@ -55,7 +56,12 @@ class Model:
         return 2 * self.lost / (gain + sqrt(max(0, gain * gain + 4 * bend * self.lost)) or 1e-9)
 
 
-def _dot(one: "list[float]", other: "list[float]") -> float:
+def _floats(size: int) -> "array[float]":
+    """In a list each float is an object, and hundreds of them leave no gap in a board's heap."""
+    return array("f", bytes(4 * size))
+
+
+def _dot(one: "array[float]", other: "array[float]") -> float:
     total = 0.0
     for i in range(len(one)):
         total += one[i] * other[i]
@@ -63,7 +69,7 @@ def _dot(one: "list[float]", other: "list[float]") -> float:
 
 
 def _least_squares(
-    columns: "list[list[float]]", target: "list[float]"
+    columns: "list[array[float]]", target: "array[float]"
 ) -> "tuple[list[float], list[float]]":
     """The weight of each column, and its variance for unit noise. Gauss-Jordan elimination."""
     size = len(columns)
@@ -90,11 +96,11 @@ def _terms(run: Run, duty: float, counts: float) -> "tuple[float, ...]":
 
 def _linearise(
     runs: "list[Run]", model: Model, used: "tuple[int, ...]"
-) -> "tuple[list[list[float]], list[float]]":
+) -> "tuple[list[array[float]], array[float]]":
     """For each interval, the slope with each used term, tau and the delay; and the residual."""
     tau_s, weights = model.tau_s, model.weights
-    columns: list[list[float]] = [[] for _ in range(len(used) + 2)]
-    residuals = []
+    size, row = sum(len(run.counts) - 1 for run in runs), 0
+    columns, residuals = [_floats(size) for _ in range(len(used) + 2)], _floats(size)
     for run in runs:
         lagged = [0.0] * 6  # each term, through the motor's lag
         speed, speed_by_tau = run.start_counts_per_s, 0.0
@@ -123,10 +129,11 @@ def _linearise(
                 now_s = min(end_s, next_s)
                 begun += next_s <= end_s
             for column, k in zip(columns, used):
-                column.append(areas[k])
-            columns[-2].append(speed_before - speed - tau_s * (speed_by_tau - by_tau_before))
-            columns[-1].append(speed_before - speed)
-            residuals.append(residual)
+                column[row] = areas[k]
+            columns[-2][row] = speed_before - speed - tau_s * (speed_by_tau - by_tau_before)
+            columns[-1][row] = speed_before - speed
+            residuals[row] = residual
+            row += 1
     return columns, residuals
 
 
@@ -136,11 +143,11 @@ def _refine(runs: "list[Run]", guess: Model, used: "tuple[int, ...]") -> Model:
     for _ in range(12):
         columns, residuals = _linearise(runs, model, used)
         if not weights[0]:  # with no gain yet, nothing shows which way tau and the delay should go
-            columns[-2] = columns[-1] = [0.0] * len(residuals)
+            columns[-2] = columns[-1] = _floats(len(residuals))
         changes, variances = _least_squares(columns, residuals)
         tau_s, delay_s = model.tau_s, model.delay_s
         if delay_s + changes[-1] < 0:  # the others must do without a negative delay
-            columns[-1] = [0.0] * len(residuals)
+            columns[-1] = _floats(len(residuals))
             changes, variances = _least_squares(columns, residuals)
             changes[-1] = -delay_s
         # A long stride in tau would leave the range where these slopes hold.
@@ -159,10 +166,10 @@ def _refine(runs: "list[Run]", guess: Model, used: "tuple[int, ...]") -> Model:
     model.lost = (weights[1] + weights[2]) / len({run.sign for run in runs})
     residuals = _linearise(runs, model, used)[1]
     model.variance = _dot(residuals, residuals) / max(1, len(residuals) - len(columns))
-    moved = [float(b - a) for run in runs for a, b in zip(run.counts, run.counts[1:])]
+    moved = array("f", (b - a for run in runs for a, b in zip(run.counts, run.counts[1:])))
     signal = _dot(moved, moved) / len(moved) + 1
     model.misfit = sqrt(max(0, model.variance - 1.5 * _ROUNDING_VARIANCE) / signal)
-    spans_s = [b - a for run in runs for a, b in zip(run.times_s, run.times_s[1:])]
+    spans_s = array("f", (b - a for r in runs for a, b in zip(r.times_s, r.times_s[1:])))
     uneven = (_UNEVEN_FRICTION * model.lost) ** 2 * _dot(spans_s, spans_s) / len(spans_s)
     model.unexplained = sqrt(max(0, model.misfit**2 - uneven / signal))
     noise = max(model.variance, _ROUNDING_VARIANCE)
