@@ -22,6 +22,7 @@ class Group:
             raise ValueError("a Group takes different Motors: Group(left, right) or Group(*motors)")
         keep_ratio = flag("keep_ratio", keep_ratio)
         self._team = team = Team([motor._moves() for motor in motors])
+        self._size = len(motors)
         self._speeders = team.axes if keep_ratio else team.movers
         self._run = team.run if keep_ratio else team.start
 
@@ -35,7 +36,7 @@ class Group:
 
     def speed(self, *rpm: float) -> None:
         speeders, i = self._speeders, len(rpm)
-        if i != len(speeders):
+        if i != self._size:
             self._each(rpm)
         while i:  # a `for` would put this frame on the heap
             i -= 1
@@ -59,8 +60,8 @@ class Group:
         return mover.until_done(self._team.movers)
 
     def _each(self, values: "tuple[float, ...]") -> "tuple[float, ...]":
-        if len(values) != len(self._speeders):
-            raise ValueError(f"give one value for each of {len(self._speeders)} motors")
+        if len(values) != self._size:
+            raise ValueError(f"give one value for each of {self._size} motors")
         return values
 
     def _move(
@@ -72,7 +73,7 @@ class Group:
         acceleration: "float | None" = None,
     ) -> None:
         self._team.order_move(goals, then, rpm, acceleration)
-        mover.start(self._team.movers, self._team.axes, wait)
+        mover.start(self._team.movers, self._team.axes, wait, None)
 
     def __enter__(self) -> "Group":
         return self

@@ -4,7 +4,7 @@ from motorloop.control.compat import const, handle, micropython, ptr32
 from motorloop.errors import MotorError
 from motorloop.hardware.bridge import Bridge
 from motorloop.loop.orders import adjust_duty
-from motorloop.loop.tick import Pipeline
+from motorloop.loop.pipeline import Pipeline
 from motorloop.loop.units import scaler
 
 TYPE_CHECKING = const(False)
@@ -99,27 +99,30 @@ class Axis:
         values = self.settings.values.copy()
         if self.pipeline.sensing:
             changes = self.pipeline.sensing.with_nominal(changes, values)
-        checked = self.settings.checked(changes)
-        changes = {name: checked[name] for name in checked if checked[name] != values[name]}
-        values.update(changes)
+        checked, changes = self.settings.checked(changes), {}
+        for name in checked:
+            if checked[name] != values[name]:
+                values[name] = changes[name] = checked[name]
         if "limits" in changes:
             self.require_rest("changing limits")
         edits = self.pipeline.regulator.retune(changes)
-        for stage in self.pipeline.stages:
-            for name in changes:
-                if name in stage.reads:
-                    edits.append((stage.block, stage.configure(values)))
-                    break
+        refit = False
         for name in changes:
-            if name in self.pipeline.fitted_by:
-                edits += self.pipeline.fit(values)
-                break
+            refit = refit or name in self.pipeline.fitted_by
+            for stage in self.pipeline.stages:
+                if name in stage.reads:
+                    words = stage.configure(values)
+                    if words:
+                        edits.append((stage.block, words))
+        if refit:
+            edits += self.pipeline.fit(values)
         if "max_duty" in changes:
             self._scale_duty = scaler("duty", values["max_duty"], _FULL_DUTY)
             most = values["max_duty"] * _FULL_DUTY
             duty = min(most, max(-most, self.signals[_ASKED_DUTY]))
             edits.append((self.signals, {_ASKED_DUTY: duty}))
-        self.board.ticker.commit(edits)
+        if edits:
+            self.board.ticker.commit(edits)
         self.settings.values = values
 
     @micropython.viper

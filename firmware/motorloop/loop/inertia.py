@@ -201,13 +201,19 @@ class Inertia(Stage):
 
     def configure(self, settings: "Values") -> "dict[int, float]":
         units = self.units
-        defaults = units.default_kp, units.default_ki, units.default_tau
-        learns = (settings["kp"], settings["ki"], settings["tau"]) == defaults
+        learns = (
+            settings["kp"] == units.default_kp
+            and settings["ki"] == units.default_ki
+            and settings["tau"] == units.default_tau
+        )
         words = {
             _LEARNS: learns,
-            _SET_TICKS: settings["tau"] / units.period_s,
-            _POSITION_KP: min(64, settings["position_kp"]),
+            _SET_TICKS: round(settings["tau"] / units.period_s),
+            _POSITION_KP: round(min(64, settings["position_kp"])),
         }
-        if not learns:
+        for index in (_LEARNS, _SET_TICKS, _POSITION_KP):
+            if self.block[index] == words[index]:
+                del words[index]  # most changes of a gain leave nothing to commit
+        if _LEARNS in words and not learns:
             words.update({_TELLING_TICKS: 0, _EXTRA_TICKS: 0, _COVARIANCE: 0, _VARIANCE: 0})
         return words

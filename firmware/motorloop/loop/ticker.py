@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from motorloop.control.compat import Edit, object
     from motorloop.hardware.protocols import Chip, Timer
-    from motorloop.loop.tick import Pipeline
+    from motorloop.loop.pipeline import Pipeline
 
 # Copied from signals.py and faults.py by `make generate`.
 _CLOCK_MASK = const((1 << 30) - 1)
@@ -215,13 +215,16 @@ class Ticker:
 
     def commit(self, edits: "list[Edit]") -> None:
         """Make the edits all at once: a tick sees all of them or none."""
-        writes = []
+        writes = array("i")
         for state, words in edits:
             where = address(state)
             for index in words:
-                writes += [where, index, round(words[index])]
+                writes.append(where)
+                writes.append(index)
+                writes.append(round(words[index]))
         if writes:
-            self.between_ticks(_write, array("i", writes + [0]))
+            writes.append(0)
+            self.between_ticks(_write, writes)
 
     def last_tick_us(self) -> int:
         return self.clock[_CLOCK_TICKED_US] & _CLOCK_MASK

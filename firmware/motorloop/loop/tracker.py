@@ -13,7 +13,7 @@ from motorloop.loop.stage import Stage
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.control.compat import Values, object
-    from motorloop.loop.tick import Pipeline
+    from motorloop.loop.pipeline import Pipeline
 
 # Copied from signals.py and stage.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
@@ -141,9 +141,8 @@ def _pursue(state: ptr32) -> object:
     counts = int(_counts_to(state, _GOAL_HIGH, high, low)) + state[_AHEAD_COUNTS]
     signals[_TO_GO] = counts
 
-    step = state[_MOST_BRAKING] // (signals[_LAG_TICKS] + 1) + 1
-    if step > state[_ACCELERATION]:
-        step = state[_ACCELERATION]
+    hardest = state[_MOST_BRAKING] // (signals[_LAG_TICKS] + 1) + 1
+    step = hardest if hardest < state[_ACCELERATION] else state[_ACCELERATION]
     braking = step - (step >> 2)  # the rest is for what the target does meanwhile
     most = ((speed >> 31) | 1) * (speed + (speed >> 2))
     most = state[_MOVE_SPEED] if most < state[_MOVE_SPEED] else most
@@ -153,10 +152,15 @@ def _pursue(state: ptr32) -> object:
     speed += int(_closing_speed(state, counts, ahead, braking))
     speed = int(_within(speed, most if most < _TOP_SPEED else _TOP_SPEED))
     if state[_FENCED]:
-        counts = int(_counts_to(state, _HIGH_LIMIT if speed > 0 else _LOW_LIMIT, high, low))
+        sign = ((signals[_RAMP] if signals[_RAMP] else speed) >> 31) | 1
+        counts = int(_counts_to(state, _HIGH_LIMIT if sign > 0 else _LOW_LIMIT, high, low))
         most = int(_closing_speed(state, counts, 0 - lead, braking))
-        if (most < speed) if speed > 0 else (most > speed):
+        if sign * (speed - most) > 0:
             speed = most
+        # It came in too fast to stop at this acceleration, and the limit matters more.
+        excess = sign * (signals[_RAMP] - (most << 6)) - (step << 1)
+        if excess > 0 and sign * signals[_RAMP] > hardest:
+            step = hardest if hardest < excess + step else excess + step
     signals[_RAMP] += int(_within((speed << 6) - signals[_RAMP], step))
     signals[_LEAD] = lead + (signals[_RAMP] >> 6) * ticks
     # Friction that no setting pays for holds the shaft at each reversal. So count the error more,

@@ -77,13 +77,13 @@ class Units:
 
     def place(self, degrees: float, start: "Place | None" = None) -> "Place":
         """The place that is so far from `start`, or from zero degrees."""
-        start = start or (self.origin, 0.0)
-        if type(degrees) not in PLAIN_NUMBERS:
-            return self._far_place(degrees, start)
-        exact = degrees * self.per_degree
-        if -_FLOAT_COUNTS < exact < _FLOAT_COUNTS:
-            return _nearest(start[0], exact + start[1])
-        return self._far_place(degrees, start)
+        if type(degrees) in PLAIN_NUMBERS:
+            exact = degrees * self.per_degree
+            if -_FLOAT_COUNTS < exact < _FLOAT_COUNTS:
+                if start:
+                    return _nearest(start[0], exact + start[1])
+                return _nearest(self.origin, exact)
+        return self._far_place(degrees, start or (self.origin, 0.0))
 
     def _far_place(self, degrees: float, start: "Place") -> "Place":
         """The slow way, which checks the value and is right at any distance."""

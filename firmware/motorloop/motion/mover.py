@@ -1,7 +1,7 @@
 """Position commands for one motor. Loaded by the first of them, or by soft limits."""
 
 from motorloop.control.checks import number
-from motorloop.control.compat import const
+from motorloop.control.compat import const, micropython
 from motorloop.errors import MotorError
 from motorloop.loop.profile import braking_torque, shift
 
@@ -9,12 +9,14 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from motorloop.control.compat import object
     from motorloop.loop.axis import Axis
     from motorloop.loop.units import Place
     from motorloop.motion.homing import Homing
 
     Pace = tuple[float, float]  # rpm, and rpm per second
-    Move = tuple[Place, Pace, str]  # the goal, the pace, and what follows
+    # The goal, and then the pace and what follows. A pair is much quicker to allocate than three.
+    Move = tuple[Place, tuple[Pace, str]]
 
 # Copied from signals.py and faults.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
@@ -41,6 +43,7 @@ _ORDER_REPEATS = const(59)
 _TIMED_OUT = const(1)
 
 _MODES_AFTER = {"hold": _POSITION, "brake": _BRAKE, "coast": _OFF}
+_AT_REST = (0, 0), "hold"
 _LIMIT_EASE_S = 0.2  # gentle enough that a heavy load on default gains stays inside
 
 
@@ -51,7 +54,7 @@ class Mover:
         self.axis = axis
         self.homing: Homing | None = None
         self._alone = [self]
-        self._ordered: Move = (0, 0.0), (0, 0), "hold"
+        self._ordered: Move = (0, 0.0), _AT_REST
         self._last: Move = self._ordered  # that was started
         axis.pipeline.add_position()
         axis.configure()
@@ -100,11 +103,12 @@ class Mover:
         if then != "hold" or self._fence.counts:
             self._check(goal[0], then)
         self._order(goal[0], pace)
-        self.axis.signals[_ORDER_THEN] = _MODES_AFTER[then]
-        self._ordered = goal, pace, then
-        if goal[0] == self._last[0][0] and pace == self._last[1] and then == self._last[2]:
+        signals, last = self.axis.signals, self._last
+        signals[_ORDER_THEN] = _MODES_AFTER[then]
+        self._ordered = goal, (pace, then)
+        if goal[0] == last[0][0] and self._ordered[1] == last[1]:
             # Less than a count further, the move in hand stands.
-            self.axis.signals[_ORDER_REPEATS] = then == "hold" and self.axis.signals[_AIMED]
+            signals[_ORDER_REPEATS] = then == "hold" and signals[_AIMED]
 
     def _check(self, counts: int, then: str) -> None:
         if then not in ("hold", "brake", "coast"):
@@ -116,7 +120,8 @@ class Mover:
                 f"not {units.degrees(counts - units.origin):g}"
             )
 
-    def order_speed(self, rpm: float) -> None:
+    @micropython.viper
+    def order_speed(self, rpm: object) -> object:
         self.axis.order_speed(rpm)
         if self._fence.counts:
             self._order_speed_within_limits(rpm)
@@ -142,9 +147,9 @@ class Mover:
 
     def shift(self, counts: int) -> None:
         """Move the goal in hand, and the way to it, by counts that were lost to slipping."""
-        (goal, fraction), pace, then = self._last
+        (goal, fraction), how = self._last
         self.axis.board.ticker.between_ticks(shift, (self.axis.pipeline.profile.handle, counts))
-        self._last = (goal + counts, fraction), pace, then
+        self._last = (goal + counts, fraction), how
 
     def _order(self, goal_counts: int, pace: "Pace") -> None:
         signals, units = self.axis.signals, self.axis.units
@@ -160,11 +165,11 @@ class Mover:
         self._last = self._ordered
 
     def forget_goal(self) -> None:
-        self._last = (0, 0.0), (0, 0), "hold"
+        self._last = (0, 0.0), _AT_REST
 
     def move(self, goal: "Place", pace: "Pace", wait: bool, then: str) -> None:
         self.order_move(goal, pace, then)
-        start(self._alone, self.axis.alone, wait)
+        start(self._alone, self.axis.alone, wait, None)
 
     def zero(self, counts: int) -> None:
         """Call this count zero degrees."""
@@ -172,7 +177,7 @@ class Mover:
         if self._fence.counts:
             axis.require_rest("zero() moves the limits")
         if axis.signals[_DONE]:
-            self._last = (counts, 0.0), (0, 0), "hold"
+            self._last = (counts, 0.0), _AT_REST
         axis.units.origin = counts
         axis.configure()
 
@@ -197,31 +202,32 @@ class Mover:
         return done
 
 
-def start(
-    movers: "list[Mover]", axes: "list[Axis]", wait: bool, meanwhile: "Callable[[], object]" = int
-) -> None:
-    """Start the moves that these have been ordered, on one tick. A wait calls `meanwhile` often."""
+@micropython.viper
+def start(movers: object, axes: object, wait: object, meanwhile: object) -> object:
+    """Start the moves that these have been ordered, on one tick. A wait calls `meanwhile` often.
+
+    In bytecode, a frame of this size would be allocated for each call.
+    """
     if wait not in (True, False):
         raise ValueError("wait must be True or False; a speed is given as rpm=")
     try:
         axes[0].board.start(axes)
-        i = len(movers)
-        while i:  # a `for` would put this frame on the heap
-            i -= 1
-            movers[i].started()
+        for mover in movers:
+            mover.started()
     except KeyboardInterrupt:
         _stop(movers)
-        raise
+        raise KeyboardInterrupt  # viper has no bare raise
     if wait:
         _wait(movers, meanwhile)
 
 
-def _wait(movers: "list[Mover]", meanwhile: "Callable[[], object]") -> None:
+def _wait(movers: "list[Mover]", meanwhile: "Callable[[], object] | None") -> None:
     board = movers[0].axis.board
     try:
         while not all([mover.finished() for mover in movers]):
             board.chip.sleep_ms(2)
-            meanwhile()
+            if meanwhile:
+                meanwhile()
     except BaseException:
         _stop(movers)
         raise

@@ -1,13 +1,13 @@
 """Motors that are commanded as one, and kept in step: what `Group` and `DriveBase` share."""
 
-from motorloop.control.compat import const
+from motorloop.control.compat import const, micropython
 from motorloop.errors import MotorError
 from motorloop.loop import pacer
 from motorloop.motion import mover
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from motorloop.control.compat import Values
+    from motorloop.control.compat import Values, object
     from motorloop.loop.axis import Axis
     from motorloop.loop.units import Place
 
@@ -68,7 +68,8 @@ class Team:
             i -= 1
         return not i and bool(self._paced)
 
-    def start(self) -> None:
+    @micropython.viper
+    def start(self) -> object:
         """Carry out the members' orders on one tick, each by itself."""
         self.board.start(self.axes)
 
