@@ -13,7 +13,7 @@ import pytest
 import motorloop
 from motorloop import DriveBase, Group, Motor, startup
 from motorloop.loop.faults import FAULTS
-from motorloop_tools import cli, profiles
+from motorloop_tools import cli, connect, profiles
 from motorloop_tools.sim.bench import hookup_for, hookups
 from support.bench import PICO
 
@@ -151,6 +151,14 @@ def test_the_reference_names_exactly_what_is_public():
     assert set(table("The drive base's settings")) == keywords
 
 
+def test_the_reference_names_what_connect_gives():
+    with connect("sim", "pico-robot") as connection:
+        assert set(table("connect")) == public(connection)
+        recording = {"record", "start_recording", "stop_recording"}
+        assert public(type(connection.motor)) - public(Motor) - set(table("Settings")) <= recording
+        assert public(Motor) <= public(connection.motor)
+
+
 def test_the_reference_gives_the_real_signatures():
     for name, row in table("Commands").items():
         shown = eval(f"lambda {row[0].strip('`')[len(name) + 1 : -1]}: None")
@@ -186,10 +194,8 @@ def test_the_manual_names_every_subcommand_and_flag():
     rows = table("The motorloop command")
     listed = {name.split()[1] for name in rows if name.startswith("motorloop ")}
     assert listed == set(subcommands())
-    own_pages = {
-        "identify": read("docs/identify.md"),
-        "analyze": read("docs/analyze.md") + read("docs/identify.md"),
-    }
+    models = read("docs/models.md")
+    own_pages = {"identify": models.split("\n## Analyze\n")[0], "analyze": models}
     for name, parser in subcommands().items():
         text = own_pages.get(name, rows[f"motorloop {name}"][1])
         flags = {flag for action in parser._actions for flag in action.option_strings}
