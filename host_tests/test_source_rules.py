@@ -53,6 +53,33 @@ def test_a_stage_declares_the_settings_that_it_reads(bench):
         assert read == set(stage.reads), stage
 
 
+def test_no_object_that_a_tick_reads_gains_an_attribute_while_it_runs(bench):
+    """While MicroPython rebuilds an object's table, an interrupt finds none of its attributes."""
+
+    def assigned(tree, owner):
+        return {
+            node.attr
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Attribute)
+            and isinstance(node.ctx, ast.Store)
+            and ast.unparse(node.value).rpartition(".")[2] == owner
+        }
+
+    axis = bench().motor._axis
+    served = {"Pipeline": axis.pipeline, "Regulator": axis.pipeline.regulator}
+    for path in (LIBRARY / "loop").glob("*.py"):
+        for kind in ast.parse(FIRMWARE[path]).body:
+            if isinstance(kind, ast.ClassDef):
+                made = [
+                    assigned(f, "self") for f in kind.body if getattr(f, "name", 0) == "__init__"
+                ]
+                first = vars(served[kind.name]) if kind.name in served else set().union(*made)
+                assert assigned(kind, "self") <= set(first), kind.name
+    for owner in (axis.pipeline, axis.board.ticker, axis.board.supervisor):
+        for _, module in nodes(ast.Module):
+            assert assigned(module, type(owner).__name__.lower()) <= set(vars(owner))
+
+
 def test_no_kernel_negates_a_variable():
     """Up to MicroPython 1.28, viper's -x and ~x overwrite x."""
     offenders = [

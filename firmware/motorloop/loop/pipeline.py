@@ -43,6 +43,10 @@ _STIFF_DUTY = 0.15
 _LONG_DELAY_S = 0.008
 _LONG_TAU_S = 0.17
 _SENSED = ("min_volts", "max_amps", "rated_amps", "rated_torque")  # these call for `sensing`
+_SET_LATER = (
+    "fence", "inertia", "profile", "trim", "settle", "tracker", "search", "_press",
+    "recorder", "tap",
+)  # fmt: skip
 
 
 class Pipeline:
@@ -60,6 +64,9 @@ class Pipeline:
     def __init__(
         self, clock: "Block", units: "Units", settings: "Values", sensors: "Sensors | None"
     ) -> None:
+        # A new attribute can rebuild the object's table, and a tick that came then would find none.
+        for name in _SET_LATER:
+            setattr(self, name, None)
         self.units = units
         self._sensors = sensors
         self.sensing: Sensing | None = None
