@@ -1,18 +1,23 @@
 """`PID`: floats at the edge of the integer controller."""
 
 from motorloop.control.checks import number
-from motorloop.control.compat import const
+from motorloop.control.compat import const, micropython
 from motorloop.control.controller import Controller
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from motorloop.control.compat import Unchecked, Values
+
+    Scaled = tuple[int, int, int]  # set point, measurement and feed-forward, as `step` takes them
 
 # Copied from pid_kernel.py by `make generate`.
 _IN_SPAN = const(1 << 24)
 _OUT_LOW = const(26)
 _OUT_HIGH = const(27)
 
+_FAR = const(1 << 28)  # a scaled input beyond this might not fit the kernel
 _NOT_GIVEN = (0, 50)  # known by its identity: an equal range that was given is kept to
 
 
@@ -62,12 +67,24 @@ class PID:
                 "wrap": wrap,
             }
         )
-        self._shorten_step()
+        self._bind()
 
-    def _shorten_step(self) -> None:
-        """The kernel takes the place of the method that calls it, unless a subclass has its own."""
+    def _bind(self) -> None:
+        """Quick functions take the place of `step` and `update`, unless a subclass has its own."""
+        self._parts: list[Unchecked] = []
+        self._update = _updater(self._parts)
+        if type(self).update is PID.update:
+            object.__setattr__(self, "update", self._update)
+        self._use(self._controller)
+
+    def _use(self, controller: Controller) -> None:
+        self._controller = controller
         if type(self).step is PID.step:
-            object.__setattr__(self, "step", self._controller.step)
+            object.__setattr__(self, "step", controller.step)
+        self._parts[:] = [  # in place, since a caller may have kept `update`
+            controller.in_centre, controller.in_scale, controller.out_scale,
+            controller, self.step, self._scale_far, self._make_room, int,
+        ]  # fmt: skip
 
     def step(self, setpoint: int, measured: int, feedforward: int) -> int:
         """One sample in scaled integers. Allocates nothing, so it suits a hard interrupt."""
@@ -75,34 +92,28 @@ class PID:
 
     def update(self, setpoint: float, measured: float, feedforward: float = 0.0) -> float:
         """One sample in engineering units. Call it every `dt` seconds."""
+        return self._update(setpoint, measured, feedforward)
+
+    def _scale_far(self, setpoint: float, measured: float, feedforward: float) -> "Scaled":
+        """The slow way to scale the inputs, which checks them and is right at any size."""
         controller = self._controller
         centre, scale = controller.in_centre, controller.in_scale
-        try:
-            target, actual = int((setpoint - centre) * scale), int((measured - centre) * scale)
-            push = 0 if feedforward == 0.0 else round(feedforward * controller.out_scale)
-            if (target + (1 << 28) | actual + (1 << 28) | push + (1 << 28)) >> 29:
-                raise OverflowError
-        except (TypeError, ValueError, OverflowError):
-            wrap = controller.options["wrap"] and self._range_given
-            scaled = _wrapped if wrap else _saturated
-            target = scaled("setpoint", setpoint, centre, scale)
-            actual = scaled("measured", measured, centre, scale)
-            push = _saturated("feedforward", feedforward, 0, controller.out_scale)
-        if not self._range_given and (target + _IN_SPAN | actual + _IN_SPAN) >> 25:
-            self._make_room(setpoint, measured)
-            if self._controller is not controller:
-                return PID.update(self, setpoint, measured, feedforward)
-        output = self.step(target, actual, push)
-        state = controller.state
-        if state[_OUT_LOW] < output < state[_OUT_HIGH]:
-            return output / controller.out_scale
-        return float(controller.options["out_range"][output > state[_OUT_LOW]])
+        scaled = _wrapped if controller.options["wrap"] and self._range_given else _saturated
+        return (
+            scaled("setpoint", setpoint, centre, scale),
+            scaled("measured", measured, centre, scale),
+            _saturated("feedforward", feedforward, 0, controller.out_scale),
+        )
 
-    def _make_room(self, setpoint: float, measured: float) -> None:
+    def _make_room(self, setpoint: float, measured: float) -> bool:
+        """Grow a range that was not given, if these need it. Returns whether it grew."""
+        if self._range_given:
+            return False
         from motorloop.control.widen import widened
 
-        self._controller = widened(widened(self._controller, setpoint), measured)
-        self._shorten_step()
+        narrow = self._controller
+        self._use(widened(widened(narrow, setpoint), measured))
+        return self._controller is not narrow
 
     def reset(self, output: float = 0.0) -> None:
         """Forget the past. The next output continues from `output`, whatever the error is."""
@@ -136,19 +147,48 @@ class PID:
 
     def __getstate__(self) -> "Values":
         """For CPython's `copy` and `pickle`. A copy needs a kernel and a block of its own."""
-        return {name: value for name, value in self.__dict__.items() if name != "step"}
+        bound = "step", "update", "_update", "_parts"
+        return {name: value for name, value in self.__dict__.items() if name not in bound}
 
     def __setstate__(self, kept: "Values") -> None:
         self.__dict__.update(kept)
         original, self._controller = self._controller, Controller.__new__(Controller)
         self._controller.__dict__.update(original.__dict__)
         self._controller.connect(original.state[:])
-        self._shorten_step()
+        self._bind()
 
     def __repr__(self) -> str:
         options = self._controller.options
         names = sorted(options, key=lambda name: (("kp ki kd dt " + name).find(name), name))
         return "PID(" + ", ".join(f"{name}={repr(options[name])}" for name in names) + ")"
+
+
+def _updater(parts: "list[Unchecked]") -> "Callable[[float, float, float], float]":
+    """The body of `update`. Unpacking `parts` is quicker than finding attributes and builtins."""
+
+    @micropython.native  # as bytecode, a frame of this size would go on the heap
+    def update(setpoint: float, measured: float, feedforward: float = 0.0) -> float:
+        while True:  # once more if the range has grown
+            centre, in_scale, out_scale, controller, step, scale_far, make_room, whole = parts
+            try:
+                target = whole((setpoint - centre) * in_scale)
+                actual = whole((measured - centre) * in_scale)
+                push = 0 if feedforward == 0.0 else round(feedforward * out_scale)
+                outside = (target + _IN_SPAN | actual + _IN_SPAN) >> 25
+                if (outside or push) and (target + _FAR | actual + _FAR | push + _FAR) >> 29:
+                    raise OverflowError
+            except (TypeError, ValueError, OverflowError):
+                target, actual, push = scale_far(setpoint, measured, feedforward)
+                outside = (target + _IN_SPAN | actual + _IN_SPAN) >> 25
+            if not (outside and make_room(setpoint, measured)):
+                break
+        output = step(target, actual, push)
+        state = controller.state
+        if state[_OUT_LOW] < output < state[_OUT_HIGH]:
+            return output / out_scale
+        return float(controller.options["out_range"][output > state[_OUT_LOW]])
+
+    return update
 
 
 def _wrapped(name: str, value: "Unchecked", centre: float, scale: float) -> int:

@@ -176,3 +176,21 @@ def test_step_outlives_its_pid():
     step = PID(1, in_range=(0, 1), out_range=(-0.5, 0.5)).step
     gc.collect()
     assert step(2**22, 0, 0) == 2**14
+
+
+class Doubled(PID):
+    def update(self, setpoint, measured, feedforward=0.0):
+        return 2 * super().update(setpoint, measured, feedforward)
+
+
+def test_a_subclass_can_wrap_update():
+    for pid in (Doubled(1), copy.copy(Doubled(1))):
+        assert pid.update(204, 200) == pytest.approx(8, abs=0.002)
+
+
+def test_a_kept_update_follows_the_range_and_the_gains():
+    pid = PID(1)
+    update = pid.update
+    assert update(measured=200, setpoint=200) == 0
+    pid.kp = 2
+    assert update(3, 1) == pytest.approx(4, abs=0.002) == pid.terms[0]

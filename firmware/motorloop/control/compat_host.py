@@ -36,4 +36,4 @@ def tidy_heap() -> None:
 
 
 class micropython:
-    viper = staticmethod(const)
+    viper = native = staticmethod(const)
