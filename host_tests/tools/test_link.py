@@ -60,3 +60,26 @@ def test_the_wrong_micropython(answer, message):
     transport = SimpleNamespace(exec_raw=lambda code, timeout: (repr(answer).encode(), b""))
     with pytest.raises(UserError, match=message):
         link.Link(transport).check_micropython()
+
+
+@pytest.fixture
+def looped(monkeypatch):
+    """A port that leads nowhere, whose board is taken to be in its raw REPL."""
+    line = serial.serial_for_url("loop://")
+    transport = SimpleNamespace(
+        serial=line, enter_raw_repl=lambda **_: None, in_raw_repl=False, close=line.close
+    )
+    monkeypatch.setattr(link, "open_port", lambda _: transport)
+    return line
+
+
+def test_a_failing_port_is_a_lost_board(looped):
+    with pytest.raises(UserError, match="lost the board"), link.connect("mine"):
+        looped.close()
+        looped.read(1)
+
+
+def test_a_closed_stdout_is_not_a_lost_board(looped):
+    with pytest.raises(BrokenPipeError), link.connect("mine"):
+        raise BrokenPipeError
+    assert not looped.is_open

@@ -8,6 +8,7 @@ import os
 import re
 import signal
 import time
+import traceback
 from collections.abc import Iterator
 from typing import Any
 
@@ -173,6 +174,12 @@ class Link:
         return text.partition("soft reboot\n")[2].partition("MicroPython v")[0]
 
 
+def _is_from_the_port(error: OSError) -> bool:
+    """Rather than from a file or stdout. Its type cannot say: pyserial lets plain OSErrors out."""
+    modules = (f.f_globals.get("__name__", "") for f, _ in traceback.walk_tb(error.__traceback__))
+    return any(name.partition(".")[0] in ("serial", "mpremote") for name in modules)
+
+
 @contextlib.contextmanager
 def connect(port: str, soft_reset: bool = True) -> Iterator[Link]:
     if port == "sim":
@@ -189,6 +196,8 @@ def connect(port: str, soft_reset: bool = True) -> Iterator[Link]:
             ) from None
         yield Link(transport)
     except (TransportError, OSError) as error:
+        if isinstance(error, OSError) and not _is_from_the_port(error):
+            raise
         raise UserError(f"lost the board at {device} ({error}); reconnect and try again") from None
     finally:
         with contextlib.suppress(OSError):
