@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import json
 import threading
 import time
 
@@ -11,7 +12,7 @@ import pytest
 from motorloop import DriveBase, Motor, MotorError
 from motorloop.config import settings
 from motorloop.loop.units import Units
-from motorloop_tools import connect
+from motorloop_tools import cli, connect
 from motorloop_tools.errors import UserError
 from motorloop_tools.remote.proxies import RemoteMotor, RemoteRobot
 from motorloop_tools.remote.session import Session
@@ -152,3 +153,15 @@ def test_a_motor_keeps_its_connection_open():
     session = motor._session
     del motor
     assert session.lost
+
+
+def test_identify_does_not_take_coasting_for_braking(board, capsys):
+    motor = board.motor
+    motor.start_recording()
+    for command in (motor.stop, lambda: motor.duty(0.4), lambda: motor.duty(0.8), motor.stop):
+        command()
+        motor.record(0.3)
+    run = motor.stop_recording()
+    np.savetxt("run.csv", run, "%g", ",", header=",".join(run.dtype.names), comments="")
+    assert cli.main(["identify", "run.csv", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["rpm_per_duty"] == pytest.approx(250, rel=0.1)

@@ -1,11 +1,12 @@
 """Which columns hold the time, the input and the response: by flag, by name, then by shape."""
 
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from motorloop.loop.signals import OFF
 from motorloop_tools.errors import UserError
 from motorloop_tools.identify import cells, names
 from motorloop_tools.identify.cells import Array
@@ -131,6 +132,15 @@ def _answers(drive: Column, output: Column) -> bool:
     return bool(np.ptp(after) > 2 * np.ptp(before) and _change_share(output) < 0.2)
 
 
+def _without_coasting(table: Table, drive: Column) -> Column:
+    """A recording from `connect` gives an open bridge a duty of 0, which would mean braking."""
+    by_name = {column.name: column.values for column in table.columns}
+    if drive.name != "duty" or not {"mode", "speed_rpm", "setpoint_rpm"} <= by_name.keys():
+        return drive
+    coasting = (by_name["mode"] == OFF) & (by_name["speed_rpm"] != 0) & (drive.values == 0)
+    return replace(drive, values=np.where(coasting, np.nan, drive.values))
+
+
 def choose(table: Table, args: Namespace) -> Choice:
     flags = ("time", "input", "speed", "position")
     time, drive, speed, position = given = [_named(table, f, getattr(args, f)) for f in flags]
@@ -202,4 +212,5 @@ def choose(table: Table, args: Namespace) -> Choice:
             )
     for column in filter(None, (time, drive, output)):
         cells.check_certain(column.form, str(column))
+    drive = drive and _without_coasting(table, drive)
     return Choice(time, drive, output, is_position if known_kind else None)

@@ -24,6 +24,11 @@ SAMPLE = np.dtype(
 )
 
 
+def coasting(rows: Samples) -> NDArray[np.bool_]:
+    """Where the shaft turns with the bridge open. That is no duty of 0, which brakes."""
+    return np.asarray((rows["mode"] == signals.OFF) & (rows["speed_rpm"] != 0))
+
+
 def _unwrapped(values: NDArray[np.int64], before: int, bits: int) -> NDArray[np.int64]:
     half = 1 << bits - 1
     return before + np.cumsum((np.diff(values, prepend=before) + half) % (2 * half) - half)

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from motorloop import MotorError
-from motorloop.loop.signals import OFF
-from motorloop_tools.remote.samples import Samples
+from motorloop_tools.remote.samples import Samples, coasting
 from motorloop_tools.remote.session import Session
 from motorloop_tools.scope import widgets
 from motorloop_tools.scope.jobs import DOING, Job, Message
@@ -216,8 +215,7 @@ class Instrument:
     def _post_samples(self, stream: object, rows: Samples) -> None:
         if stream is not self._watching:
             return
-        coasting = (rows["mode"] == OFF) & (rows["speed_rpm"] != 0)
-        columns = [rows["tick"], *(rows[name] for name in COLUMNS), coasting]
+        columns = [rows["tick"], *(rows[name] for name in COLUMNS), coasting(rows)]
         self._post(np.column_stack(columns).astype("<f8").tobytes())
         for row in rows[np.diff(rows["stepping"], prepend=self._stepping)]:
             if not row["stepping"]:
