@@ -1,6 +1,9 @@
 """The link on real MicroPython."""
 
+import subprocess
+import sys
 import threading
+import time
 
 import pytest
 
@@ -96,3 +99,58 @@ def test_a_board_without_the_link_is_told_to_deploy(pico_tree, firmware):
     board = EmulatedBoard(older if firmware == "older" else {})
     with board.serve() as port, pytest.raises(UserError, match="motorloop deploy"):
         connect(port)
+
+
+@pytest.mark.parametrize("firmware", ["none", "older"])
+def test_step_tells_such_a_board_to_deploy_too(pico_tree, firmware, against, tmp_path):
+    older = {name: data for name, data in pico_tree.items() if "/console/" not in name}
+    board = EmulatedBoard(older if firmware == "older" else {})
+    said = against(board, "step", "--out", tmp_path, status=1)
+    assert "motorloop deploy" in said and "will turn" not in said
+
+
+_SCRIPT = """
+import sys
+from motorloop_tools import connect
+board = connect(sys.argv[1])
+board.motor.duty(1)
+print("driving", flush=True)
+sys.stdin.read()
+"""
+
+
+def wait_for(condition, seconds=60):
+    end_s = time.monotonic() + seconds
+    while not condition() and time.monotonic() < end_s:
+        time.sleep(0.01)
+    return condition()
+
+
+def test_a_script_takes_over_from_serve_and_its_death_stops_the_motor(tmp_path):
+    path = tmp_path / "serving.toml"
+    path.write_text(profiles.locate("pico-robot").read_text(encoding="utf-8") + "[serve]\n")
+
+    class Serving(EmulatedBoard):
+        def await_restart(self):
+            self.run_until(lambda: self.connected)
+            self.run(0.03)
+            self.send(b"b\r")
+            return self.read_until(b"57600")
+
+        def leave_raw_repl(self):
+            """It is not in it."""
+
+    profile = profiles.load(str(path))
+    board = Serving(build.tree(profile))
+    plant = board.connect(bench.hookups(profile)[0]).plant
+    with board.serve() as port:
+        command = [sys.executable, "-c", _SCRIPT, port]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as script:
+            try:
+                assert script.stdout.readline().strip() == b"driving"
+                assert wait_for(lambda: plant.rpm > 100)
+            finally:
+                script.kill()
+        killed_s = board.seconds
+        assert wait_for(lambda: plant.rpm < 100 or board.seconds > killed_s + 5)
+        assert plant.rpm < 100

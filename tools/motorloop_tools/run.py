@@ -4,7 +4,7 @@ import re
 import sys
 
 from motorloop_tools import build, deploy, link
-from motorloop_tools.errors import UserError
+from motorloop_tools.errors import NO_ROBOT, NOT_DEPLOYED, UserError
 from motorloop_tools.program import Program
 
 _FOLDER = "motorloop_run"  # apart from the program that starts at power-up
@@ -18,7 +18,6 @@ except SystemExit as _exit:
 finally:
     _startup.stop_all()
 """
-NO_ROBOT = "the profile has no [robot] table; add one, or choose a profile such as xrp"
 
 
 def _tidy(traceback: str) -> str:
@@ -31,7 +30,7 @@ def on_board(program: Program, port: str) -> None:
     with link.connect(port) as board:
         build.check_program(program, board.check_micropython())
         if not deploy.exists(board, f"{build.LIBRARY_FOLDER}/startup.mpy", build.PROFILE_FILE):
-            raise UserError("the board lacks this version of motorloop; `motorloop deploy` first")
+            raise UserError(NOT_DEPLOYED)
         deploy.mirror(board, _FOLDER, program.inside(_FOLDER))
         board.soft_reset()
         board.run(deploy.MAKE_NAMES)

@@ -11,18 +11,26 @@ from matplotlib.figure import Figure
 from motorloop import Motor, MotorError
 from motorloop.console import step_test
 from motorloop_tools import link, plots
-from motorloop_tools.errors import UserError
+from motorloop_tools.errors import NOT_DEPLOYED, UserError
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim import bench
 from motorloop_tools.sim.board import Board
 
+_PROBE = """\
+try:
+    from motorloop.console import step_test
+    if 'motor' not in globals():
+        import motorloop_profile
+    print('deployed')
+except (ImportError, ValueError):
+    pass
+"""
 # `motor` is missing after mpremote's soft reset, which skips main.py.
 _ON_BOARD = """\
 if 'motor' not in globals():
     from motorloop_profile import MOTORS
     from motorloop import Motor
     motor = Motor(**MOTORS[0])
-from motorloop.console import step_test
 gains = {gains}
 if gains:
     motor.gains(**gains)
@@ -82,11 +90,8 @@ def run(
     for path in (csv_path, plot_path):
         if path.exists():
             path.open("ab").close()  # a file that a spreadsheet has locked fails before the run
-    print(
-        f"The shaft will turn for {seconds:g} s{' (simulated)' if port == 'sim' else ''}.",
-        flush=True,
-    )
     if port == "sim":
+        print(f"The shaft will turn for {seconds:g} s (simulated).", flush=True)
         with Board(*bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE):
             try:
                 motor = Motor(**{**profile.motors[0], **gains})
@@ -95,12 +100,10 @@ def run(
                 raise UserError(str(error)) from None
     else:
         with link.connect(port, soft_reset=False) as board:
-            code = _ON_BOARD.format(
-                gains=gains,
-                rpm=rpm,
-                seconds=seconds,
-                degrees=degrees,
-            )
+            if "deployed" not in board.run(_PROBE):
+                raise UserError(NOT_DEPLOYED)
+            print(f"The shaft will turn for {seconds:g} s.", flush=True)
+            code = _ON_BOARD.format(gains=gains, rpm=rpm, seconds=seconds, degrees=degrees)
             exported = board.run(code, extra_s=seconds).partition("#step\n")[2]
     figures, csv, columns = parse(exported)
     print(figures)

@@ -3,10 +3,10 @@
 import os
 import weakref
 
+from motorloop_tools.errors import NO_ROBOT
 from motorloop_tools.remote.proxies import RemoteMotor, RemoteRobot
 from motorloop_tools.remote.recorder import Recorder
 from motorloop_tools.remote.session import Session
-from motorloop_tools.run import NO_ROBOT
 
 
 class Connection:
@@ -17,11 +17,9 @@ class Connection:
         recorder = Recorder(session)
         self.motors = [RemoteMotor(session, i, recorder) for i in range(len(session.units))]
         self.motor = self.motors[0]
-        self._robot = RemoteRobot(session, "robot") if session.has_robot else None
-        # The motors hold the recorder too, so this waits for the last of them, or for the exit.
+        self._robot = RemoteRobot(session, recorder) if session.has_robot else None
+        # Each stand-in holds the recorder, so this waits for the last of them, or for the exit.
         self._close = weakref.finalize(recorder, session.close)
-        if self._robot:
-            self._robot._keeps_open = recorder
 
     @property
     def robot(self) -> RemoteRobot:

@@ -10,12 +10,11 @@ from typing import Any, Protocol
 
 from motorloop.remote import frames
 from motorloop_tools import link
-from motorloop_tools.errors import UserError
+from motorloop_tools.errors import NOT_DEPLOYED, UserError
 from motorloop_tools.profiles import Profile
 
 _POLL_S = 0.05
 _CHUNK = 1 << 16
-DEPLOY = "the board has no motorloop firmware, or one that does not match; run `motorloop deploy`"
 
 # These three are the only code that is ever sent.
 _PREPARE = """\
@@ -83,7 +82,7 @@ def on_board(port: str) -> Iterator[Port]:
     with link.connect(port) as board:
         board.run(_PREPARE)
         if board.value("_version") != frames.VERSION:
-            raise UserError(DEPLOY)
+            raise UserError(NOT_DEPLOYED)
         board.run(_MAKE)
         yield _Serial(board.launch(_START))
 

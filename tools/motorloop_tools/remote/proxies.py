@@ -19,11 +19,10 @@ def _show(text: str) -> None:
 
 
 class _Remote:
-    _keeps_open: object
-
-    def __init__(self, session: Session, target: Target) -> None:
+    def __init__(self, session: Session, target: Target, recorder: Recorder) -> None:
         self._session = session
         self._target = target
+        self._recorder = recorder  # the connection stays open while this is held
 
     def _call(self, name: str, /, *arguments: Any, **keywords: Any) -> Any:
         return self._session.run(self._target, name, arguments, keywords, _show).value
@@ -129,9 +128,8 @@ class RemoteMotor(_Remote):
     heat_time: float
 
     def __init__(self, session: Session, index: int, recorder: Recorder) -> None:
-        super().__init__(session, index)
+        super().__init__(session, index, recorder)
         self._index = index
-        self._recorder = recorder
 
     def speed(self, rpm: float) -> None:
         """Hold a speed, in rpm of the output shaft."""
@@ -271,6 +269,9 @@ class RemoteRobot(_Remote):
     mm_per_s2: float | None
     degrees_per_s: float | None
     degrees_per_s2: float | None
+
+    def __init__(self, session: Session, recorder: Recorder) -> None:
+        super().__init__(session, "robot", recorder)
 
     def drive(self, mm_per_s: float, degrees_per_s: float) -> None:
         """Returns at once. Positive turns are anticlockwise."""

@@ -15,10 +15,9 @@ from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS
 from motorloop.drive_base import DriveBase
 from motorloop.motor import Motor
-from motorloop_tools.errors import UserError
+from motorloop_tools.errors import NO_ROBOT, UserError
 from motorloop_tools.profiles import Profile
 from motorloop_tools.program import Program
-from motorloop_tools.run import NO_ROBOT
 from motorloop_tools.sim import bench, clock, pin_names, terminal
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.path import RobotPath
