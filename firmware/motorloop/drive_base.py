@@ -3,7 +3,7 @@
 from math import pi, radians
 
 from motorloop.control.checks import number
-from motorloop.control.compat import const
+from motorloop.control.compat import const, micropython, ptr32
 from motorloop.loop.odometer import Odometer
 from motorloop.loop.units import scaler
 from motorloop.motion import mover
@@ -14,7 +14,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
 
-    from motorloop.control.compat import Unchecked, Values
+    from motorloop.control.compat import Unchecked, Values, object
 
 # Copied from signals.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
@@ -67,16 +67,20 @@ class DriveBase:
         if self._heading:
             self._follow_gyro()
 
-    def _order_wheels(self, left: int, right: int) -> None:
+    @micropython.viper
+    def _order_wheels(self, left: int, right: int) -> object:
         """Both are in the left motor's units."""
-        top = self._top_speed
-        if not (-top <= left <= top and -top <= right <= top):
-            share = top / max(abs(left), abs(right))
-            left, right = round(left * share), round(right * share)
-        self._left.signals[_ORDER_VALUE] = left
-        self._right.signals[_ORDER_VALUE] = (
-            right if self._ratio == 1 else round(right * self._ratio)
-        )
+        top = int(self._top_speed)
+        if (top - left | top + left | top - right | top + right) >> 31 or self._unlike:
+            self._order_scaled(left, right)
+        else:
+            ptr32(self._left.handle)[_ORDER_VALUE] = left
+            ptr32(self._right.handle)[_ORDER_VALUE] = right
+
+    def _order_scaled(self, left: int, right: int) -> None:
+        share = self._top_speed / max(self._top_speed, abs(left), abs(right))
+        self._left.signals[_ORDER_VALUE] = round(left * share)
+        self._right.signals[_ORDER_VALUE] = round(round(right * share) * self._ratio)
 
     def straight(self, mm: float, wait: bool = True, **options: "Unchecked") -> None:
         """Takes `then`, as a Motor's move does, and any of the four speeds and accelerations."""
@@ -163,7 +167,8 @@ class DriveBase:
         per_degree_per_s = per_mm_per_s * self._mm_per_degree
         self._turning = scaler("degrees_per_s", most / self._mm_per_degree, per_degree_per_s)
         self._top_speed = left.speed(min(left.max_rpm, right.max_rpm))
-        self._ratio = 1 if left.per_rpm == right.per_rpm else right.per_rpm / left.per_rpm
+        self._unlike = left.per_rpm != right.per_rpm
+        self._ratio = right.per_rpm / left.per_rpm
         mm_per_s2 = values["mm_per_s2"]
         self._team.limit_acceleration(mm_per_s2 and mm_per_s2 * self._wheel_degrees_per_mm / 6)
 

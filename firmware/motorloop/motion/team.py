@@ -7,6 +7,7 @@ from motorloop.motion import mover
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from motorloop.config.settings import Settings
     from motorloop.control.compat import Values, object
     from motorloop.loop.axis import Axis
     from motorloop.loop.units import Place
@@ -36,7 +37,7 @@ class Team:
             partners = axis.pipeline.partners
             partners += [o.pipeline for o in axes if o is not axis and o.pipeline not in partners]
         self._pacer = pacer.Pacer(self.board.ticker.clock, [axis.signals for axis in axes])
-        self._paced: list[Values] = []  # the members' settings, as the pacer has them
+        self._paced: list[tuple[Settings, Values]] = []  # and the values that the pacer has
         self._rpm_per_s: float | None = None
 
     def limit_acceleration(self, rpm_per_s: "float | None") -> None:
@@ -58,22 +59,24 @@ class Team:
                 )
                 edits.append((self._pacer.block, words))
             self.board.ticker.commit(edits)
-            self._paced = [axis.settings.values for axis in self.axes]
+            self._paced = [(axis.settings, axis.settings.values) for axis in self.axes]
         for axis in self.axes:
             axis.signals[_ORDER_MANNER] = self._pacer.team
 
+    @micropython.viper
     def _is_paced(self) -> bool:
-        i = len(self._paced)
-        while i and self._paced[i - 1] is self.axes[i - 1].settings.values:
-            i -= 1
-        return not i and bool(self._paced)
+        for settings, paced in self._paced:
+            if settings.values is not paced:
+                return False
+        return bool(self._paced)
 
     @micropython.viper
     def start(self) -> object:
         """Carry out the members' orders on one tick, each by itself."""
         self.board.start(self.axes)
 
-    def run(self) -> None:
+    @micropython.viper
+    def run(self) -> object:
         """Hold the speeds in the members' ORDER_VALUE, in proportion."""
         if not (self._is_paced() and pacer.retarget(self._pacer.handle)):
             self._start_running()
