@@ -314,6 +314,8 @@ class Motor:
         if changes.get("limits"):
             self._moves()
         self._axis.change(changes)
+        if "limits" in changes and self._mover:
+            self._mover.heed_new_limits()
 
     def __getattr__(self, name: str) -> "Unchecked":
         if name[0] != "_":

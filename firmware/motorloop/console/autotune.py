@@ -11,6 +11,7 @@ from motorloop.tuning.starting import start_duty
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from motorloop.control.compat import Values
     from motorloop.loop.axis import Axis
 
 _MAX_MISFIT = 0.05
@@ -84,30 +85,42 @@ def _tune(axis: "Axis", shaft: Shaft, calm: float) -> None:
     print("The gains are in use. motor.save() keeps them.")
 
 
+def _finish(axis: "Axis", usual: "Values", keep_holding: bool) -> None:
+    if keep_holding:
+        print("The brake alone let the shaft turn, so it is held. motor.stop() lets go.")
+    else:
+        axis.stop()
+        axis.configure()
+    axis.change(usual)
+
+
+def _tune_and_finish(axis: "Axis", calm: float, usual: "Values") -> None:
+    shaft, sensing = None, axis.pipeline.sensing
+    keep_holding = False
+    try:
+        # From rest, a duty within max_torque is never cut short by it, which would spoil the fit.
+        axis.change({"max_duty": min(usual["max_duty"], axis.settings.values["max_torque"] or 1)})
+        shaft = Shaft(axis)
+        if sensing:  # measure with the correction that the gains will have
+            axis.change({"nominal_volts": sensing.nominal(axis.settings.values)})
+        _tune(axis, shaft, calm)
+        usual["nominal_volts"] = axis.settings.values["nominal_volts"]
+        keep_holding = shaft.needs_holding
+    except (MotorError, ValueError) as error:
+        keep_holding = bool(shaft and shaft.needs_holding) and axis.signals[MODE] == POSITION
+        raise MotorError(f"not tuned, and the old gains stay: {error}")
+    finally:
+        _finish(axis, usual, keep_holding)
+
+
 def run(axis: "Axis", calm: float) -> None:
     number("calm", calm, 0, 1)
     axis.require_ready()
     print("The shaft will turn both ways, for up to 6 s;", end=" ")
     print("20 s if it sticks or has limits. Ctrl-C stops it.")
-    usual_duty = axis.settings.values["max_duty"]
-    # From rest, a duty within max_torque is never cut short by it, which would spoil the fit.
-    axis.change({"max_duty": min(usual_duty, axis.settings.values["max_torque"] or 1)})
-    shaft = Shaft(axis)
-    keep_holding = False
-    kept_volts, sensing = axis.settings.values["nominal_volts"], axis.pipeline.sensing
+    usual = {name: axis.settings.values[name] for name in ("max_duty", "nominal_volts")}
     try:
-        if sensing:  # measure with the correction that the gains will have
-            axis.change({"nominal_volts": sensing.nominal(axis.settings.values)})
-        _tune(axis, shaft, calm)
-        kept_volts = axis.settings.values["nominal_volts"]
-        keep_holding = shaft.needs_holding
-    except (MotorError, ValueError) as error:
-        keep_holding = shaft.needs_holding and axis.signals[MODE] == POSITION
-        raise MotorError(f"not tuned, and the old gains stay: {error}")
-    finally:
-        axis.change({"max_duty": usual_duty, "nominal_volts": kept_volts})
-        if keep_holding:
-            print("The brake alone let the shaft turn, so it is held. motor.stop() lets go.")
-        else:
-            axis.stop()
-            axis.configure()
+        _tune_and_finish(axis, calm, usual)
+    except KeyboardInterrupt:  # which may have cut the finishing short
+        _finish(axis, usual, False)
+        raise

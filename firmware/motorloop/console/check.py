@@ -137,6 +137,11 @@ def _examine(axis: "Axis") -> "list[str]":
     return changes
 
 
+def _finish(axis: "Axis") -> None:
+    axis.stop()
+    axis.configure()
+
+
 def run(axis: "Axis") -> None:
     axis.require_ready()
     print("The shaft will turn gently for a few seconds.")
@@ -144,7 +149,8 @@ def run(axis: "Axis") -> None:
         capture.come_to_rest(axis)
         axis.pipeline.guards.tolerate()
         changes = _examine(axis)
-    finally:
-        axis.stop()
-        axis.configure()
+        _finish(axis)  # in a `finally`, Ctrl-C could cut it short for good
+    except BaseException:
+        _finish(axis)
+        raise
     print("change      " + ("; ".join(changes) or "nothing"))

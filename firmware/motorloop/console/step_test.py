@@ -21,9 +21,8 @@ def _record(mover: "Mover", rpm: float, seconds: float, degrees: "float | None")
         mover.order_speed(rpm)
     else:
         pace = mover.pace(rpm)
-        mover.order_move(mover.by(degrees), pace, "hold")
+        mover.order_move(axis.units.place(degrees, mover.here()), pace, "hold")
     axis.require_ready()
-    keep_holding = False
     try:
         was_holding = axis.signals[MODE] == POSITION
         if not axis.driven():
@@ -34,10 +33,11 @@ def _record(mover: "Mover", rpm: float, seconds: float, degrees: "float | None")
             mover.order_move(axis.units.place(degrees, mover.here()), pace, "hold")
         capture.record(axis, recorder)
         mover.started()
-        keep_holding = was_holding and degrees is not None
-    finally:
-        if not keep_holding:
-            axis.stop()
+        if not was_holding or degrees is None:
+            axis.stop()  # in a `finally`, Ctrl-C could cut it short for good
+    except BaseException:
+        axis.stop()
+        raise
     return recorder
 
 

@@ -105,7 +105,17 @@ class Axis:
                 values[name] = changes[name] = checked[name]
         if "limits" in changes:
             self.require_rest("changing limits")
-        edits = self.pipeline.regulator.retune(changes)
+        try:
+            self._apply(changes, values)
+        except KeyboardInterrupt:  # finish, or the tick and the settings would disagree
+            self._apply(changes, values)
+            raise
+        except ValueError:
+            self.configure()  # a stage may have taken note of the refused values
+            raise
+
+    def _apply(self, changes: "Values", values: "Values") -> None:
+        edits = []
         refit = False
         for name in changes:
             refit = refit or name in self.pipeline.fitted_by
@@ -116,6 +126,7 @@ class Axis:
                         edits.append((stage.block, words))
         if refit:
             edits += self.pipeline.fit(values)
+        edits += self.pipeline.regulator.retune(changes)  # last of all that may refuse
         if "max_duty" in changes:
             self._scale_duty = scaler("duty", values["max_duty"], _FULL_DUTY)
             most = values["max_duty"] * _FULL_DUTY

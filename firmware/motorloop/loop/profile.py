@@ -47,7 +47,9 @@ _PER_COUNT = const(8)
 _MAX_MOVED = const(9)  # counts that make a distance of 2^29
 _MOST_BRAKING = const(10)  # a step times a time constant in ticks
 _LONGEST_TICKS = const(11)  # that LAG_TICKS can be
-_WORDS = const(12)
+_ESCAPE_STEP = const(12)  # the least braking of a shaft that has to turn back, for a soft limit
+_NEXT_ESCAPE_STEP = const(13)  # for the next order
+_WORDS = const(14)
 
 _EASED_SPEED = const(1 << 9)
 _BRAKING_SHARE = 0.55  # of the torque; the rest is left for the loop
@@ -99,6 +101,8 @@ def plan(state: ptr32) -> object:
             break
         most = speed + step
         if speed < 0:
+            if state[_ESCAPE_STEP] > step:
+                most = speed + state[_ESCAPE_STEP]
             speed = most if most < 0 else 0
         else:
             # Brake as hard as allowed, then add back whatever speed the distance has room for.
@@ -108,7 +112,8 @@ def plan(state: ptr32) -> object:
             twice_mean = (speed << 1) - (braking_ticks - 1) * step
             room = distance - braking_ticks * (twice_mean >> (shift + 7))
             if room < 0:  # the load has proved heavier since, or the goal has come nearer
-                speed -= state[_ACCELERATION] - step
+                hardest = state[_ACCELERATION]
+                speed -= (hardest if hardest > state[_ESCAPE_STEP] else state[_ESCAPE_STEP]) - step
                 speed = speed if speed > 0 else 0
             if most > state[_MAX_SPEED]:
                 most = state[_MAX_SPEED]
@@ -136,6 +141,8 @@ def aim(state: ptr32) -> object:
     state[_GOAL_HIGH] = signals[_ORDER_GOAL_HIGH]
     state[_GOAL_LOW] = signals[_ORDER_GOAL_LOW]
     state[_EASE_TICKS] = signals[_ORDER_EASE_TICKS]
+    state[_ESCAPE_STEP] = state[_NEXT_ESCAPE_STEP]
+    state[_NEXT_ESCAPE_STEP] = 0
     signals[_ARRIVED] = 0
     signals[_OWN_PACE] = 1024
     signals[_TEAM_PACE] = 1024
@@ -190,6 +197,14 @@ class Profile(Stage):
         super().__init__(signals, units)
         self.block[_PER_COUNT] = units.per_count
         self.block[_MAX_MOVED] = (1 << 29) // units.per_count
+
+    def goal(self) -> int:
+        return (self.block[_GOAL_HIGH] << 24) + self.block[_GOAL_LOW]
+
+    def order_escape(self, rpm_per_s: float) -> None:
+        """If the next order's goal is behind, or too near to stop at, brake at least this hard."""
+        step = int(rpm_per_s * self.units.per_rpm_per_s)
+        self.block[_NEXT_ESCAPE_STEP] = min(step, _TOP_SPEED << 6)
 
     def configure(self, settings: "Values") -> "dict[int, float]":
         return {

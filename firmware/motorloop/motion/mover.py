@@ -23,6 +23,7 @@ _TOP_SPEED = const(1 << 17)
 _OFF = const(0)
 _BRAKE = const(1)
 _POSITION = const(4)
+_PRESSING = const(1)
 _IN_STEP = const(16)
 _MEASURED = const(7)
 _MODE = const(8)
@@ -44,6 +45,7 @@ _TIMED_OUT = const(1)
 
 _MODES_AFTER = {"hold": _POSITION, "brake": _BRAKE, "coast": _OFF}
 _AT_REST = (0, 0), "hold"
+_ESCAPE_LAG_S = 0.02  # until the braking takes hold
 _LIMIT_EASE_S = 0.2  # gentle enough that a heavy load on default gains stays inside
 
 
@@ -147,6 +149,9 @@ class Mover:
 
     def shift(self, counts: int) -> None:
         """Move the goal in hand, and the way to it, by counts that were lost to slipping."""
+        if self._fence.counts:  # the goal goes no further than a limit
+            (low, high), goal = self._fence.counts, self.axis.pipeline.profile.goal()
+            counts = max(min(0, low - goal), min(max(0, high - goal), counts))
         (goal, fraction), how = self._last
         self.axis.board.ticker.between_ticks(shift, (self.axis.pipeline.profile.handle, counts))
         self._last = (goal + counts, fraction), how
@@ -160,6 +165,19 @@ class Mover:
         step = int(pace[1] * units.per_rpm_per_s) or 1
         signals[_ORDER_ACCELERATION] = step if step < _TOP_SPEED << 6 else _TOP_SPEED << 6
         signals[_ORDER_EASE_TICKS] = signals[_ORDER_REPEATS] = signals[_ORDER_MANNER] = 0
+        if self._fence.counts:
+            self._order_escape()
+
+    def _order_escape(self) -> None:
+        """However gentle the order, a shaft that is turning must stop before the limit ahead."""
+        axis = self.axis
+        rpm = axis.rpm()
+        room = max(3, self.room(rpm, axis.counts())) / axis.units.counts_per_rev
+        turns_per_s = abs(rpm) / 60
+        room = max(room / 4, room - turns_per_s * _ESCAPE_LAG_S)
+        # With a quarter to spare, and at most twice a move's braking, which is all the torque.
+        needed = 1.25 * 60 * turns_per_s * turns_per_s / (2 * room)
+        axis.pipeline.profile.order_escape(min(needed, 2 * self.most_acceleration()))
 
     def started(self) -> None:
         self._last = self._ordered
@@ -178,8 +196,21 @@ class Mover:
             axis.require_rest("zero() moves the limits")
         if axis.signals[_DONE]:
             self._last = (counts, 0.0), _AT_REST
-        axis.units.origin = counts
-        axis.configure()
+        try:
+            axis.units.origin = counts
+            axis.configure()
+        except KeyboardInterrupt:
+            axis.configure()  # or the limits would stay where they were
+            raise
+        if self._fence.counts:
+            self.heed_new_limits()
+
+    def heed_new_limits(self) -> None:
+        """A push that presses is done, but moves on if the object goes away."""
+        if self.axis.signals[_MANNER] == _PRESSING and self.axis.driven():
+            from motorloop.motion.pushing import push_on
+
+            push_on(self)
 
     def done(self) -> bool:
         axis, signals = self.axis, self.axis.signals
@@ -214,11 +245,11 @@ def start(movers: object, axes: object, wait: object, meanwhile: object) -> obje
         axes[0].board.start(axes)
         for mover in movers:
             mover.started()
+        if wait:
+            _wait(movers, meanwhile)
     except KeyboardInterrupt:
         _stop(movers)
         raise KeyboardInterrupt  # viper has no bare raise
-    if wait:
-        _wait(movers, meanwhile)
 
 
 def _wait(movers: "list[Mover]", meanwhile: "Callable[[], object] | None") -> None:

@@ -9,6 +9,7 @@ from motorloop.loop.signals import (
     ORDER_PRESS_SPEED,
     ORDER_PRESS_TORQUE,
     PRESS_SPEED,
+    PRESS_TORQUE,
     PRESSING,
 )  # fmt: skip
 
@@ -32,9 +33,21 @@ def push(mover: "Mover", torque: float, rpm: "float | None") -> None:
     press = axis.pipeline.add_press(settings)
     if signals[MANNER] != PRESSING or signals[PRESS_SPEED] * sign < 0 or not axis.driven():
         press.forget()
-    mover.order_speed(sign * rpm)
-    signals[ORDER_PRESS_SPEED] = axis.units.speed(sign * rpm)
-    signals[ORDER_PRESS_TORQUE] = round(abs(torque) * FULL_DUTY)
+    _start(mover, sign * rpm, round(abs(torque) * FULL_DUTY))
+
+
+def push_on(mover: "Mover") -> None:
+    """Give the push in hand again, so that it heads for the limits as they are now."""
+    signals, units = mover.axis.signals, mover.axis.units
+    rpm = max(-units.max_rpm, min(units.max_rpm, signals[PRESS_SPEED] / units.per_rpm))
+    _start(mover, rpm, signals[PRESS_TORQUE])
+
+
+def _start(mover: "Mover", rpm: float, torque_as_duty: int) -> None:
+    axis, signals = mover.axis, mover.axis.signals
+    mover.order_speed(rpm)
+    signals[ORDER_PRESS_SPEED] = axis.units.speed(rpm)
+    signals[ORDER_PRESS_TORQUE] = torque_as_duty
     signals[ORDER_MANNER] = PRESSING
     axis.start()
     mover.forget_goal()
