@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 
@@ -22,6 +24,13 @@ def pytest_collection_modifyitems(items):
             image = IMAGES[wanted.args[0] if wanted else "rp2040"]
             if not image.path.exists():
                 item.add_marker(pytest.mark.skip(reason=f"no {image.path.name}"))
+
+
+def pytest_generate_tests(metafunc):
+    """A fuzz test has one seed, unless benchmarks/soak.py asks for more."""
+    if "fuzz_seed" in metafunc.fixturenames:
+        seeds = range(*map(int, os.environ.get("MOTORLOOP_FUZZ_SEEDS", "0:1").split(":")))
+        metafunc.parametrize("fuzz_seed", seeds, ids="fuzz_seed{}".format)
 
 
 def pytest_terminal_summary(terminalreporter):

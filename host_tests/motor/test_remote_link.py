@@ -137,8 +137,8 @@ def nonsense(chance, depth=2):
     return chance.choice([None, True, 0, 1, -1, 2.5, 1e30, "", "robot", "_axis", "kp", {}, "1+1"])
 
 
-def test_damaged_or_senseless_requests_move_nothing(play):
-    chance, events = random.Random(1), []
+def test_damaged_or_senseless_requests_move_nothing(play, fuzz_seed):
+    chance, events = random.Random(1 + fuzz_seed), []
     for number in range(600):
         verb = chance.choice(["call", "get", "values", "finished", "watch", "halt", "exec", []])
         senseless = [number, verb, *(nonsense(chance) for _ in range(3))]
@@ -155,8 +155,8 @@ def spelt(data):
     return bytes(48 + (byte >> by & 15) for word in words for by in (0, 4) for byte in word)
 
 
-def test_only_sound_frames_reach_the_host_however_they_are_cut():
-    chance, stream, sound = random.Random(2), b"", []
+def test_only_sound_frames_reach_the_host_however_they_are_cut(fuzz_seed):
+    chance, stream, sound = random.Random(2 + fuzz_seed), b"", []
     for number in range(1000):
         message = chance.choice([["ok", number, nonsense(chance)], chance.randbytes(80)])
         is_rows = isinstance(message, bytes)

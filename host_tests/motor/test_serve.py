@@ -235,8 +235,8 @@ def test_the_motors_are_handed_back_as_they_were(timeout, served, wire):
         assert rig.motor._axis.pipeline.partners == []
 
 
-def test_fuzzed_lines_get_one_reply_and_only_good_ones_move(served, wire):
-    rigs, rng = served(), random.Random(15)
+def test_fuzzed_lines_get_one_reply_and_only_good_ones_move(served, wire, fuzz_seed):
+    rigs, rng = served(), random.Random(15 + fuzz_seed)
     moving = re.compile(r" *[mo] +[-+]?[0-9]{1,20} +[-+]?[0-9]{1,20} *")
     pieces = [*"mo e-+.:_\n\t\0\x04\xff\xb2", "nan", "0x1", "1e3", "9" * 25, " " * 60, " 7"]
     moved = 0
