@@ -13,7 +13,7 @@ from typing import Any
 
 import simple_pid
 
-from motorloop_tools import build, link, selftest
+from motorloop_tools import build, link, profiles, selftest
 from motorloop_tools.errors import UserError
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.wiring import Hookup
@@ -21,6 +21,9 @@ from motorloop_tools.sim.wiring import Hookup
 Run = Callable[[str], str]
 Row = tuple[str, str]
 
+_ON_BOARD = Path(__file__).parent / "on_board"
+_ROBOT_PERIODS = 50  # few enough that no collection falls among them
+_ROBOT_MM_PER_S = 204
 _ALL_ON = {"max_torque": 0.8, "rated_torque": 0.5}
 _REAL_PINS = """
 from motorloop import Motor
@@ -53,8 +56,29 @@ def _value(run: Run, expression: str) -> Any:
     return ast.literal_eval(run(f"print({expression})").strip())
 
 
+def _send_peer(run: Run) -> None:
+    run(Path(simple_pid.pid.__file__).read_text() + "\nPeer = PID")
+
+
+def robots(run: Run, motors: str) -> Iterator[Row]:
+    _send_peer(run)
+    run((_ON_BOARD / "robots.py").read_text())
+    run(f"idle_turns = spare_turns(None, {_ROBOT_PERIODS})[0]\n{motors}")
+    for name, robot in {
+        "**A robot**: `DriveBase` at 1 kHz, `drive()` and `pose` at 100 Hz": "drive_base",
+        "That in floats, with simple-pid for each wheel at 100 Hz": "FloatRobot",
+    }.items():
+        run(f"robot = {robot}(make(), make())")
+        share, per_s, mm_per_s = _value(run, f"robot_cost(robot, idle_turns, {_ROBOT_PERIODS})")
+        run("close()")
+        if abs(mm_per_s - _ROBOT_MM_PER_S) > 0.1 * _ROBOT_MM_PER_S:
+            raise UserError(f"{robot} went at {mm_per_s:.0f} mm/s, and not at {_ROBOT_MM_PER_S}")
+        yield name, f"{share:.1%} of the processor, {per_s / 1000:.1f} KB of garbage a second"
+
+
 def controllers(run: Run) -> Iterator[Row]:
-    run(Path(simple_pid.pid.__file__).read_text() + "\nPeer = PID\nfrom motorloop import PID")
+    _send_peer(run)
+    run("from motorloop import PID")
     run("""
 peer = Peer(0.7, 5.7, 0.008, setpoint=10, sample_time=None, output_limits=(-12, 12))
 pid, bent = (PID(0.7, 5.7, 0.008, d_filter=0.01, spline=on) for on in (False, True))
@@ -136,6 +160,7 @@ def loops(run: Run) -> Iterator[Row]:
 
 
 def measure(fresh: Callable[[], Run], motors: str, one_motor: str) -> Iterator[Row]:
+    yield from robots(fresh(), motors)
     for name, code in (
         ("Heap: `PID` alone", "from motorloop import PID\npid = PID(0.7, 5.7, 0.008)"),
         ("Heap: one `Motor`", one_motor),
@@ -146,11 +171,20 @@ def measure(fresh: Callable[[], Run], motors: str, one_motor: str) -> Iterator[R
         used_bytes = int(run("gc.collect()\nprint(gc.mem_alloc() - before)"))
         yield name, f"{used_bytes / 1024:.1f} KiB"
     run = fresh()
-    run((Path(__file__).parent / "on_board" / "measure.py").read_text())
+    run((_ON_BOARD / "measure.py").read_text())
     yield from controllers(run)
     run(motors)
     yield from commands(run)
     yield from loops(run)
+
+
+def power_up(ready_ms: Callable[[dict[str, bytes]], int]) -> Iterator[Row]:
+    note_time = b"\nimport time\nready_ms = time.ticks_ms()\n"
+    yield "Power-up to an empty `main.py`", f"{ready_ms({'main.py': note_time})} ms"
+    for name, profile in (("motor", "pico"), ("robot", "pico-robot")):
+        files = build.tree(profiles.load(profile))
+        files["main.py"] += note_time
+        yield f"Power-up to a ready `{name}`", f"{ready_ms(files)} ms"
 
 
 def emulated() -> Iterator[Row]:
@@ -169,6 +203,7 @@ def emulated() -> Iterator[Row]:
         return board.exec
 
     yield from measure(fresh, _REAL_PINS, "from motorloop import Motor\nmotor = Motor()")
+    yield from power_up(lambda files: int(EmulatedBoard(files).type("ready_ms")))
 
 
 def on_board(port: str) -> Iterator[Row]:
