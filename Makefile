@@ -9,7 +9,7 @@ READY := .venv/ready
 PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 STUBS := 1.28.0.*
 
-.PHONY: demo deploy test test-emulated images generate check bench
+.PHONY: demo deploy test test-slow test-emulated images generate check bench
 
 demo: $(INSTALLED)
 	$(BIN)/motorloop demo
@@ -18,7 +18,10 @@ deploy: $(INSTALLED)
 	$(BIN)/motorloop deploy --board "$(BOARD)" --port "$(PORT)"
 
 test: $(READY)
-	$(PYTEST)
+	$(PYTEST) -m "not slow"
+
+test-slow: $(READY)
+	$(PYTEST) -m slow
 
 test-emulated: images
 	$(PYTEST) -m emulated

@@ -12,6 +12,7 @@ from support.emulated import PIO_CONTROLS
 from support.int32 import LIBRARY
 
 
+@pytest.mark.slow
 def test_mip_installs_source_that_runs_a_motor():
     board = EmulatedBoard()
     with board.serve() as port:
