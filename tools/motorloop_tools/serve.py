@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
             f"serving takes two motors, and {profile.name} has one; try --board pico-robot"
         )
     wheels = profile.serve or profile.robot or {"left": 1, "right": 2}
-    board = Board(*bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE)
+    board = bench.wired(Board, profile)
     with board, terminal.as_usb(board), contextlib.suppress(KeyboardInterrupt):
         motors = startup.make(profile.motors, None)["motors"]
         serve(motors[wheels["left"] - 1], motors[wheels["right"] - 1])

@@ -92,7 +92,7 @@ def run(
             path.open("ab").close()  # a file that a spreadsheet has locked fails before the run
     if port == "sim":
         print(f"The shaft will turn for {seconds:g} s (simulated).", flush=True)
-        with Board(*bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE):
+        with bench.wired(Board, profile):
             try:
                 motor = Motor(**{**profile.motors[0], **gains})
                 exported = simulate(motor, rpm, seconds, degrees)

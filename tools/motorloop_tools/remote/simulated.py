@@ -64,9 +64,7 @@ def main(name: str) -> None:
         sys.stdout.reconfigure(encoding="utf-8")
     profile = profiles.load(name)
     lines.console = _Console()
-    board = _PacedBoard(
-        *bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE
-    )
+    board = bench.wired(_PacedBoard, profile)
     with board, contextlib.suppress(KeyboardInterrupt, OSError):
         Link(startup.make(profile.motors, profile.robot)).run()
 

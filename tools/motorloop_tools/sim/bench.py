@@ -1,16 +1,18 @@
 """A profile's motors on the simulated board."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from motorloop.config.pins import as_pins
 from motorloop_tools.profiles import Profile
+from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.pin_names import NamedPin
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.sensors import Sensors
 from motorloop_tools.sim.wiring import Hookup
 
 SETTINGS_FILE = Path("motorloop-sim.json")  # the simulated board's flash is the current folder
+_Board = TypeVar("_Board", bound=Board)
 
 
 def _numbers(value: Any) -> tuple[int, ...]:
@@ -54,3 +56,8 @@ def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
 
 def hookups(profile: Profile) -> list[Hookup]:
     return [hookup_for(keywords) for keywords in profile.motors]
+
+
+def wired(kind: type[_Board], profile: Profile) -> _Board:
+    """A board of this kind, with the profile's chip and motors."""
+    return kind(*hookups(profile), chip=profile.chip, settings_file=SETTINGS_FILE)

@@ -44,9 +44,7 @@ def run(profile: Profile) -> None:
         # A script is UTF-8 whatever the code page, and PowerShell may put a byte-order mark first.
         sys.stdin.reconfigure(encoding="utf-8-sig", errors="replace", newline=None)
 
-    board = _RealTimeBoard(
-        *bench.hookups(profile), chip=profile.chip, settings_file=bench.SETTINGS_FILE
-    )
+    board = bench.wired(_RealTimeBoard, profile)
     with board:
         names = {"time": time, **startup.make(profile.motors, profile.robot)}
         plants = [hookup.plant for hookup in board.hookups]
