@@ -26,12 +26,6 @@ _EARLIER_MAINS = (
 )
 _START_PATIENCE_S = 60
 
-# What main.py does, short of starting a program.
-MAKE_NAMES = """\
-import motorloop.startup as _startup, motorloop_profile as _profile
-globals().update(_startup.make(_profile.MOTORS, _profile.ROBOT))
-"""
-
 _HAS_PIN = """\
 import machine
 def has_pin(pin):
@@ -187,7 +181,7 @@ def synchronise(board: link.Link, files: dict[str, bytes]) -> None:
 def _make_names(board: link.Link) -> str:
     board.soft_reset()
     try:
-        return board.run(MAKE_NAMES)
+        return board.run(link.MAKE_NAMES)
     except UserError as error:
         raise UserError(f"the files are in place, but the profile failed; {error}") from None
 

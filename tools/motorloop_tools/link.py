@@ -26,6 +26,12 @@ _ARCHITECTURES = (
     "none x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc".split()
 )
 
+# What main.py does, short of starting a program.
+MAKE_NAMES = """\
+import motorloop.startup as _startup, motorloop_profile as _profile
+globals().update(_startup.make(_profile.MOTORS, _profile.ROBOT))
+"""
+
 
 def find_port(port: str) -> str:
     """Turn what mpremote's `connect` takes into one device, without guessing between boards."""

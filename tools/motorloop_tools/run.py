@@ -33,12 +33,12 @@ def on_board(program: Program, port: str) -> None:
             raise UserError(NOT_DEPLOYED)
         deploy.mirror(board, _FOLDER, program.inside(_FOLDER))
         board.soft_reset()
-        board.run(deploy.MAKE_NAMES)
+        board.run(link.MAKE_NAMES)
         traceback = board.follow(_RUN.format(folder=_FOLDER, entry=program.entry))
         print(_tidy(traceback), end="", file=sys.stderr, flush=True)
         board.soft_reset()  # ends the program's timers, which could start a motor again
         deploy.mirror(board, _FOLDER, {})
-        board.run(deploy.MAKE_NAMES)
+        board.run(link.MAKE_NAMES)
     if traceback.rstrip().endswith("KeyboardInterrupt:"):
         raise KeyboardInterrupt
     if traceback:

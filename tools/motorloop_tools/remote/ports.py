@@ -16,7 +16,7 @@ from motorloop_tools.profiles import Profile
 _POLL_S = 0.05
 _CHUNK = 1 << 16
 
-# These three are the only code that is ever sent.
+# These and `link.MAKE_NAMES` are the only code that is ever sent.
 _PREPARE = """\
 try:
     from motorloop.remote.frames import VERSION as _version
@@ -24,7 +24,6 @@ try:
 except (ImportError, ValueError):
     _version = None
 """
-_MAKE = "globals().update(_startup.make(_profile.MOTORS, _profile.ROBOT))"
 _START = """\
 import gc; gc.collect()
 try:
@@ -83,7 +82,7 @@ def on_board(port: str) -> Iterator[Port]:
         board.run(_PREPARE)
         if board.value("_version") != frames.VERSION:
             raise UserError(NOT_DEPLOYED)
-        board.run(_MAKE)
+        board.run(link.MAKE_NAMES)
         yield _Serial(board.launch(_START))
 
 
