@@ -103,8 +103,9 @@ class Motor:
         then: str = "hold",
     ) -> None:
         """Move to a position, and `then` "hold", "brake" or "coast"."""
-        mover = self._mover or self._moves()
-        mover.move(self._axis.units.place(degrees), mover.pace(rpm, acceleration), wait, then)
+        # With a variable for the mover, each call would have to allocate its frame.
+        (self._mover or self._moves()).order_move_to(degrees, (rpm, acceleration), then)
+        (self._mover or self._moves()).start(wait)
 
     def move_by(
         self,
@@ -117,7 +118,8 @@ class Motor:
     ) -> None:
         """Move on from the last move's target, or from here if the last command was no move."""
         mover = self._mover or self._moves()
-        mover.move(mover.by(degrees), mover.pace(rpm, acceleration), wait, then)
+        mover.order_move(mover.by(degrees), mover.pace(rpm, acceleration), then)
+        mover.start(wait)
 
     def track(self, degrees: float, rpm: "float | None" = None) -> None:
         """Follow a target that keeps moving: call this 5 to 200 times a second. Returns at once."""
@@ -126,7 +128,8 @@ class Motor:
     def hold(self) -> None:
         """Hold the present position."""
         mover = self._moves()
-        mover.move(mover.here(), mover.pace(), False, "hold")
+        mover.order_move(mover.here(), mover.pace(), "hold")
+        mover.start(False)
 
     def push(self, torque: float, rpm: "float | None" = None) -> None:
         """Turn until something resists, and keep pressing with this share of the stall torque."""

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from motorloop.motion.homing import Homing
 
     Pace = tuple[float, float]  # rpm, and rpm per second
+    Asked = tuple[float | None, float | None]  # those, or None for the setting
     # The goal, and then the pace and what follows. A pair is much quicker to allocate than three.
     Move = tuple[Place, tuple[Pace, str]]
 
@@ -101,6 +102,10 @@ class Mover:
         row = self.axis.settings.rows[setting]
         return number(name, value, row.low, row.high)
 
+    def order_move_to(self, degrees: float, asked: "Asked", then: str) -> None:
+        pace = self.pace(asked[0], asked[1])
+        self.order_move(self.axis.units.place(degrees), pace, then)
+
     def order_move(self, goal: "Place", pace: "Pace", then: str) -> None:
         if then != "hold" or self._fence.counts:
             self._check(goal[0], then)
@@ -185,8 +190,7 @@ class Mover:
     def forget_goal(self) -> None:
         self._last = (0, 0.0), _AT_REST
 
-    def move(self, goal: "Place", pace: "Pace", wait: bool, then: str) -> None:
-        self.order_move(goal, pace, then)
+    def start(self, wait: bool) -> None:
         start(self._alone, self.axis.alone, wait, None)
 
     def zero(self, counts: int) -> None:
