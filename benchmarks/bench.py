@@ -178,13 +178,15 @@ def measure(fresh: Callable[[], Run], motors: str, one_motor: str) -> Iterator[R
     yield from loops(run)
 
 
-def power_up(ready_ms: Callable[[dict[str, bytes]], int]) -> Iterator[Row]:
-    note_time = b"\nimport time\nready_ms = time.ticks_ms()\n"
-    yield "Power-up to an empty `main.py`", f"{ready_ms({'main.py': note_time})} ms"
-    for name, profile in (("motor", "pico"), ("robot", "pico-robot")):
-        files = build.tree(profiles.load(profile))
-        files["main.py"] += note_time
-        yield f"Power-up to a ready `{name}`", f"{ready_ms(files)} ms"
+def power_up(boot: Callable[[dict[str, bytes]], Run]) -> Iterator[Row]:
+    for name, files in {
+        "an empty `main.py`": {"main.py": b""},
+        "a ready `motor`": build.tree(profiles.load("pico")),
+        "a ready `robot`": build.tree(profiles.load("pico-robot")),
+    }.items():
+        files["main.py"] += b"\nimport gc, time\nready_ms = time.ticks_ms()\ngc.collect()\n"
+        ready_ms, free_bytes = _value(boot(files), "(ready_ms, gc.mem_free())")
+        yield f"Power-up to {name}", f"{ready_ms} ms, with {free_bytes / 1024:.0f} KiB of heap free"
 
 
 def emulated() -> Iterator[Row]:
@@ -203,7 +205,7 @@ def emulated() -> Iterator[Row]:
         return board.exec
 
     yield from measure(fresh, _REAL_PINS, "from motorloop import Motor\nmotor = Motor()")
-    yield from power_up(lambda files: int(EmulatedBoard(files).type("ready_ms")))
+    yield from power_up(lambda files: EmulatedBoard(files).type)
 
 
 def on_board(port: str) -> Iterator[Row]:
