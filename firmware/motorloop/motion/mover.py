@@ -109,6 +109,7 @@ class Mover:
     def order_move(self, goal: "Place", pace: "Pace", then: str) -> None:
         if then != "hold" or self._fence.counts:
             self._check(goal[0], then)
+            self._order_escape()
         self._order(goal[0], pace)
         signals, last = self.axis.signals, self._last
         signals[_ORDER_THEN] = _MODES_AFTER[then]
@@ -148,6 +149,7 @@ class Mover:
 
     def order_cruise(self, goal_counts: int, pace: "Pace") -> None:
         """A speed within soft limits is a move that eases to its end."""
+        self._order_escape()
         self._order(goal_counts, pace)
         self.axis.signals[_ORDER_THEN] = _POSITION
         self.axis.signals[_ORDER_EASE_TICKS] = round(_LIMIT_EASE_S / self.axis.units.period_s)
@@ -170,11 +172,11 @@ class Mover:
         step = int(pace[1] * units.per_rpm_per_s) or 1
         signals[_ORDER_ACCELERATION] = step if step < _TOP_SPEED << 6 else _TOP_SPEED << 6
         signals[_ORDER_EASE_TICKS] = signals[_ORDER_REPEATS] = signals[_ORDER_MANNER] = 0
-        if self._fence.counts:
-            self._order_escape()
 
     def _order_escape(self) -> None:
         """However gentle the order, a shaft that is turning must stop before the limit ahead."""
+        if not self._fence.counts:
+            return
         axis = self.axis
         rpm = axis.rpm()
         room = max(3, self.room(rpm, axis.counts())) / axis.units.counts_per_rev
