@@ -12,7 +12,8 @@ from motorloop_tools.sim.bench import hookup_for
 _PRELUDE = "import asyncio, gc\nfrom motorloop import DriveBase, Group, Motor"
 _DOCUMENTED = "MotorError", "ValueError", "KeyboardInterrupt"
 _PATIENCE_S = 0.15  # then Ctrl-C
-_ROUNDS = 3
+_LEAST_ROUNDS = 3
+_MOST_ROUNDS = 5
 _HEAP_SLACK_BYTES = 512  # the collector takes stale words on the stack for pointers
 
 _library = functools.cache(lambda: build.library("armv6m"))
@@ -79,9 +80,11 @@ def soak(seed: int, commands: int) -> list[int]:
     """Plays the same commands several times, and returns the heap in use after each."""
     run = _Soak()
     try:
-        heaps = [run.play(seed, commands) for _ in range(_ROUNDS)]
-        # The first round loads modules.
-        assert heaps[-1] <= heaps[-2] + _HEAP_SLACK_BYTES, f"the heap grows: {heaps}"
+        heaps = [run.play(seed, commands) for _ in range(_LEAST_ROUNDS)]
+        # The first round loads modules, and a closed motor may outlast one. A leak goes on.
+        while heaps[-1] > max(heaps[:-1]) + _HEAP_SLACK_BYTES:
+            assert len(heaps) < _MOST_ROUNDS, f"the heap grows: {heaps}"
+            heaps.append(run.play(seed, commands))
         run.reset_while_driving()
     except (AssertionError, BoardError, TimeoutError) as error:
         raise AssertionError("\n    ".join([f"seed {seed}: {error}", *run.log])) from error

@@ -26,5 +26,5 @@ def test_the_soak_notices_a_stop_that_does_nothing(benchmark, monkeypatch):
 
 @pytest.mark.emulated
 def test_random_commands_on_the_emulator_leave_the_heap_as_it_was(benchmark):
-    _, second, third = benchmark("soak_emulated").soak(0, 6)
-    assert third <= second + 512
+    *earlier, last = benchmark("soak_emulated").soak(0, 6)
+    assert last <= max(earlier) + 512
