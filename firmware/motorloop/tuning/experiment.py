@@ -28,6 +28,7 @@ _MAX_RUNS = 10
 _ENOUGH_COUNTS = 60
 _TOP_SPEED_BOUND = 1.75  # times max_rpm, which may be 40% too low
 _CRAMPED_S = 0.25  # limits that the top speed crosses sooner call for lower duties
+_ROUNDING_S = 1e-5  # a gap that is a whole number of ticks must not hang on a float's last bit
 _REACTION_S = 0.014  # from a count to the brake taking hold
 
 
@@ -107,7 +108,7 @@ class Experiment:
                 return False
             is_over = now_s - began_s >= length_s - 0.001
             is_over = is_over or (not began_s and abs(self._axis.rpm()) > self._most_rpm)
-            if is_over or now_s - times_s[-1] >= gap_s:
+            if is_over or now_s - times_s[-1] >= gap_s - _ROUNDING_S:
                 times_s.append(now_s)
                 counts.append(now)
                 gap_s *= 1.5
