@@ -127,9 +127,7 @@ class Motor:
 
     def hold(self) -> None:
         """Hold the present position."""
-        mover = self._moves()
-        mover.order_move(mover.here(), mover.pace(), "hold")
-        mover.start(False)
+        self._moves().hold()
 
     def push(self, torque: float, rpm: "float | None" = None) -> None:
         """Turn until something resists, and keep pressing with this share of the stall torque."""

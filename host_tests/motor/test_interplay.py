@@ -33,6 +33,18 @@ def test_a_push_that_presses_heeds_new_limits(bench, limits, change, most_degree
     assert most_degrees - 5 < rig.plant.degrees <= most_degrees
 
 
+@pytest.mark.parametrize("command", ["motor.hold()", "motor.speed(-120)"])
+def test_a_shaft_on_its_way_in_from_beyond_a_limit_stops_and_does_not_go_back(bench, command):
+    rig = bench(limits=(200, 300))
+    rig.motor.speed(100)
+    rig.run(0.2)
+    commanded_degrees = rig.plant.degrees
+    exec(command, {"motor": rig.motor})
+    rig.run(1)
+    assert commanded_degrees + 10 < rig.plant.degrees < 200
+    assert abs(rig.plant.rpm) < 1 and rig.motor._axis.driven()
+
+
 def stream_targets(rig):
     for step in range(60):
         rig.motor.track(300 - step)

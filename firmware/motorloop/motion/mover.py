@@ -137,6 +137,8 @@ class Mover:
     def _order_speed_within_limits(self, rpm: float) -> None:
         sign = 1 if (rpm or self.axis.signals[_MEASURED]) > 0 else -1
         here = self.axis.counts()
+        if (here - self._fence.counts[sign > 0]) * sign > 0 > self.axis.signals[_MEASURED] * sign:
+            rpm = 0  # it is on its way in from beyond that limit, and must not go back out
         self.order_cruise(here + sign * self.room(sign, here), (abs(rpm), self.pace()[1]))
 
     def room(self, direction: float, here: int) -> int:
@@ -194,6 +196,15 @@ class Mover:
 
     def start(self, wait: bool) -> None:
         start(self._alone, self.axis.alone, wait, None)
+
+    def hold(self) -> None:
+        here, fence = self.here(), self._fence.counts
+        if fence and not fence[0] <= here[0] <= fence[1]:
+            self.order_speed(0)  # no move may end here, but a command to stop must not be refused
+            self.axis.start()
+        else:
+            self.order_move(here, self.pace(), "hold")
+            self.start(False)
 
     def zero(self, counts: int) -> None:
         """Call this count zero degrees."""
