@@ -78,6 +78,13 @@ def test_it_keeps_to_the_duty_limit_and_the_soft_limits(bench, limits, top_rpm, 
     assert (rig.motor.tau, rig.motor.kf) == pytest.approx((0.05, 0.96 / top_rpm), rel=0.1)
 
 
+@pytest.mark.parametrize("degrees", [100, 150, 200, 300])
+def test_a_hard_stop_late_in_a_run_does_not_spoil_the_model(bench, degrees):
+    rig = bench({"end_stops_deg": (-degrees, degrees)})
+    rig.motor.autotune()
+    assert (rig.motor.tau, rig.motor.kf) == pytest.approx((0.05, 0.96 / 250), rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("part", "name", "value", "message"),
     [

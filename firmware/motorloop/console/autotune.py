@@ -28,7 +28,8 @@ def _identify(experiment: Experiment, more_duty: str) -> model_fit.Model:
         raise MotorError(f"the encoder hardly counted. {widen}{too_little}. Run motor.check()")
     model = model_fit.fit(runs, experiment.lag_s)
     if not (
-        model.slope(0) > 0
+        len(experiment.blocked) < 2
+        and model.slope(0) > 0
         and model.unexplained < _MAX_MISFIT
         and model.doubt < _MAX_DOUBT
         and model.friction() > -0.1

@@ -49,6 +49,7 @@ class Experiment:
         self.high = 0.0  # the most duty of any run
         self.lag_s = 0.05
         self.cramped = False  # soft limits cut a run short
+        self.blocked: set[int] = set()  # the directions in which it stopped under a run's top duty
 
     def _seconds_left(self) -> float:
         sticks = any(duty > _STICKS_DUTY for duty, _ in self.starts.values())
@@ -98,6 +99,8 @@ class Experiment:
             if now > last:
                 moved_s, last = now_s, now
             if began_s and last > 2 and now_s - moved_s > shaft.quiet_s:
+                if times_s[-1] > moved_s + _ROUNDING_S and counts[-1] > counts[-2]:
+                    counts.pop()  # it stopped within this interval, perhaps against something
                 return False
             if now_s <= times_s[-1]:
                 continue
@@ -165,6 +168,8 @@ class Experiment:
         if stopped and len(counts) > 1:
             counts.pop()
         run.times_s = run.times_s[: len(counts)]
+        if stopped and len(run.steps) > 1 and run.times_s[-1] < run.steps[1][0]:
+            self.blocked.add(run.sign)
         if len(counts) > 1:
             self.runs.append(run)
 
