@@ -245,6 +245,7 @@ def test_soft_limits_refuse_a_move_and_fault_on_duty(rig):
     refused(board, "motor.move_to(41)", "ValueError")
     assert plant.degrees == 0 and off(board)
     board.exec("motor.duty(0.3)")
+    board.run_until(lambda: not off(board))  # from the next tick
     board.run_until(lambda: off(board))
     assert plant.degrees == near(40, counts=5)
     assert board.eval("motor.fault") == "limit"
