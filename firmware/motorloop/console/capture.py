@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 COLUMNS = ("time_s", "setpoint_rpm", "speed_rpm", "duty", "p", "i", "d", "feedforward")
 MOVE_COLUMNS = COLUMNS + ("reference_deg", "position_deg")
-_ROW_CHOICES = (250, 120, 60, 30)  # fewer when a long-used heap has no gap for them
+_ROW_CHOICES = (250, 120, 60, 30, 20)  # a long-used heap may have no gap of more than 1 KB
 
 
 def recorder_for(axis: "Axis", seconds: float) -> Recorder:

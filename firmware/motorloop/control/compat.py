@@ -26,4 +26,7 @@ except ImportError:
 
 def block(words: int) -> "array[int]":
     """Zeroed 32-bit words, which is how viper keeps state without allocating."""
-    return array("i", bytes(4 * words))
+    state = array("i", range(words))  # from `bytes`, it would need a second gap of the same size
+    for index in range(words):
+        state[index] = 0
+    return state
