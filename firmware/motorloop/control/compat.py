@@ -26,7 +26,4 @@ except ImportError:
 
 def block(words: int) -> "array[int]":
     """Zeroed 32-bit words, which is how viper keeps state without allocating."""
-    state = array("i", range(words))  # from `bytes`, it would need a second gap of the same size
-    for index in range(words):
-        state[index] = 0
-    return state
+    return array("i", bytes(4 * words))
