@@ -101,6 +101,9 @@ def test_steps_are_measured_compared_zoomed_and_saved_for_identify(page, tmp_pat
 def test_identify_reads_the_live_view_too(page, scope, tmp_path, capsys):
     run(page, scope)
     until(lambda: scope.get(0, "rpm") > 125)
+    page.fill("#speed input", "200")  # at one speed, friction cannot be told from the gain
+    page.click("#speed button")
+    until(lambda: scope.get(0, "rpm") > 195)
     page.keyboard.press("Space")
     until(lambda: scope.get(0, "rpm") < 60)
     page.click("#pause")
