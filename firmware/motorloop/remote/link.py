@@ -202,9 +202,13 @@ class Link:
                 raise MotorError(self._cut_short)  # the stop may have come before the motor started
             reply = ["ok", number, result]
         except Exception as error:
+            message = str(error)
+            if isinstance(error, MotorError) and not self._cut_short and self._deadman.lapsed():
+                self._stop(_SILENT)  # the command saw its motor stop before `_attend` saw why
+                message = _SILENT
             if self._cut_short:
                 self._release()
-            reply = ["error", number, type(error).__name__, str(error)]
+            reply = ["error", number, type(error).__name__, message]
         self._say(reply)
         self._in_hand.pop()
 
