@@ -3,7 +3,7 @@ import re
 import pytest
 
 from motorloop import Motor, MotorError
-from motorloop.loop import stage
+from motorloop.loop import recorder
 
 
 def test_step_prints_a_plot_and_figures_that_match_the_shaft(bench, capsys):
@@ -31,17 +31,17 @@ def test_step_copes_with_other_sizes(bench, capsys, rpm):
     assert "steady error" in capsys.readouterr().out
 
 
-def heap_with_gaps_of(words, monkeypatch, make=stage.block):
+def heap_with_gaps_of(words, monkeypatch, make=recorder.block):
     def cramped(size):
         if size > words:
             raise MemoryError
         return make(size)
 
-    monkeypatch.setattr(stage, "block", cramped)
+    monkeypatch.setattr(recorder, "block", cramped)
 
 
 def test_step_takes_fewer_samples_when_memory_is_short(bench, capsys, monkeypatch):
-    heap_with_gaps_of(700, monkeypatch)
+    heap_with_gaps_of(70, monkeypatch)
     bench().motor.step(120)
     printed = capsys.readouterr().out
     assert 50 <= printed.count("*") <= 61
@@ -49,7 +49,7 @@ def test_step_takes_fewer_samples_when_memory_is_short(bench, capsys, monkeypatc
 
 
 def test_step_with_no_memory_says_so_and_changes_nothing(bench, monkeypatch):
-    heap_with_gaps_of(100, monkeypatch)
+    heap_with_gaps_of(10, monkeypatch)
     rig = bench()
     with pytest.raises(MotorError, match="no memory free.*Ctrl-D"):
         rig.motor.step(120)

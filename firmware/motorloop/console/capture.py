@@ -1,7 +1,5 @@
 """Runs a command with the recorder on, and gives the result in people's units."""
 
-from array import array
-
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
 from motorloop.loop import signals
@@ -12,11 +10,13 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
+    from motorloop.control.compat import Block
     from motorloop.loop.axis import Axis
 
 COLUMNS = ("time_s", "setpoint_rpm", "speed_rpm", "duty", "p", "i", "d", "feedforward")
 MOVE_COLUMNS = COLUMNS + ("reference_deg", "position_deg")
-_ROW_CHOICES = (250, 120, 60, 30, 20)  # a long-used heap may have no gap of more than 1 KB
+_DUTIES = (signals.APPLIED, signals.SHOWN_P, signals.SHOWN_I, signals.SHOWN_D, signals.FED_FORWARD)
+_ROW_CHOICES = (250, 120, 60, 30)  # the most that the heap's gaps will take
 
 
 def recorder_for(axis: "Axis", seconds: float) -> Recorder:
@@ -50,28 +50,40 @@ def record(axis: "Axis", recorder: Recorder) -> None:
         axis.record(None)
 
 
+class Column:
+    """A recorded signal in people's units. It converts each value as it is read, to save memory."""
+
+    def __init__(self, words: "Block", per_unit: float) -> None:
+        self._words = words
+        self._per_unit = per_unit
+
+    def __len__(self) -> int:
+        return len(self._words)
+
+    def __getitem__(self, row: int) -> float:
+        return self._words[row] / self._per_unit
+
+
+def times_s(recorder: Recorder) -> Column:
+    return Column(recorder.ticks, 1e6 / recorder.units.period_us)
+
+
+def speeds_rpm(recorder: Recorder) -> Column:
+    return Column(recorder.columns[signals.MEASURED], recorder.units.per_rpm)
+
+
+def positions_deg(recorder: Recorder) -> Column:
+    """From the first row's."""
+    return Column(recorder.counts, recorder.units.per_degree)
+
+
 def rows(recorder: Recorder) -> "Iterator[tuple[float, ...]]":
-    """The recording as `MOVE_COLUMNS`, with positions from the first row's."""
-    units = recorder.units
-    counts, last = 0, None
-    for ticks, row in recorder.rows():
-        if last is not None:
-            counts += (row[signals.COUNTS_LOW] - last + 0x800000) % 0x1000000 - 0x800000
-        last = row[signals.COUNTS_LOW]
-        yield (
-            ticks * units.period_s,
-            row[signals.SETPOINT] / units.per_rpm,
-            row[signals.MEASURED] / units.per_rpm,
-            row[signals.APPLIED] / FULL_DUTY,
-            row[signals.SHOWN_P] / FULL_DUTY,
-            row[signals.SHOWN_I] / FULL_DUTY,
-            row[signals.SHOWN_D] / FULL_DUTY,
-            row[signals.FED_FORWARD] / FULL_DUTY,
-            units.degrees(counts + row[signals.FOLLOWING_ERROR] / units.per_count),
-            units.degrees(counts),
-        )
-
-
-def column(recorder: Recorder, name: str) -> "array[float]":
-    index = MOVE_COLUMNS.index(name)
-    return array("f", (row[index] for row in rows(recorder)))
+    """The recording as `MOVE_COLUMNS`."""
+    units, kept = recorder.units, recorder.columns
+    columns = [times_s(recorder), Column(kept[signals.SETPOINT], units.per_rpm)]
+    columns += [speeds_rpm(recorder)] + [Column(kept[signal], FULL_DUTY) for signal in _DUTIES]
+    positions = positions_deg(recorder)
+    errors = Column(kept[signals.FOLLOWING_ERROR], units.per_count * units.per_degree)
+    for row in range(len(positions)):
+        here = positions[row]
+        yield tuple(column[row] for column in columns) + (here + errors[row], here)

@@ -4,14 +4,33 @@ from motorloop.control.compat import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterator
+    from typing import Protocol
+
+    class Samples(Protocol):
+        def __len__(self) -> int: ...
+        def __getitem__(self, __row: int) -> float: ...
+
 
 SETTLING_BAND = 0.03
 
 
+def _means(values: "Samples", window: int) -> "Iterator[float]":
+    """Of the window about each sample, one at a time: a list of them might not fit a board."""
+    total, first, end = 0.0, 0, 0
+    for middle in range(len(values)):
+        while end < min(len(values), middle + window // 2 + 1):
+            total += values[end]
+            end += 1
+        if first < middle - window // 2:
+            total -= values[first]
+            first += 1
+        yield total / (end - first)
+
+
 def figures(
-    times_s: "Sequence[float]",
-    values: "Sequence[float]",
+    times_s: "Samples",
+    values: "Samples",
     target: float,
     window: int = 1,
     noise: float = 0.0,
@@ -24,8 +43,8 @@ def figures(
     """
     start = values[0]
     size = target - start
-    tail = values[len(values) * 4 // 5 :]
-    steady_error = target - sum(tail) / len(tail)
+    tail = range(len(values) * 4 // 5, len(values))
+    steady_error = target - sum(values[i] for i in tail) / len(tail)
     if abs(size) <= noise:
         return None, 0.0, None, steady_error
 
@@ -39,12 +58,11 @@ def figures(
 
     began_s, ended_s = reached_s(0.1), reached_s(0.9)
     rise_s = None if began_s is None or ended_s is None else ended_s - began_s
-    spans = (values[max(0, i - window // 2) : i + window // 2 + 1] for i in range(len(values)))
-    means = [sum(span) / len(span) for span in spans]
-    beyond = max(means) - target if size > 0 else target - min(means)
     band = max(SETTLING_BAND * abs(size), noise)
-    inside = len(values)
-    while inside and abs(means[inside - 1] - target) <= band:
-        inside -= 1
-    settling_s = times_s[inside] if inside <= len(values) - len(tail) else None
+    beyond, inside = 0.0, 0  # from the sample `inside`, it stays within the band
+    for i, mean in enumerate(_means(values, window)):
+        beyond = max(beyond, mean - target if size > 0 else target - mean)
+        if abs(mean - target) > band:
+            inside = i + 1
+    settling_s = times_s[inside] if inside <= tail[0] else None
     return rise_s, beyond / abs(size) if beyond > noise else 0.0, settling_s, steady_error

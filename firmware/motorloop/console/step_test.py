@@ -46,16 +46,16 @@ def _ms(seconds: "float | None") -> str:
 
 
 def _report(recorder: "Recorder", rpm: float, degrees: "float | None", plot: bool) -> None:
-    units, times_s = recorder.units, capture.column(recorder, "time_s")
+    units, times_s = recorder.units, capture.times_s(recorder)
     if degrees is None:
-        target, unit, values = rpm, "rpm", capture.column(recorder, "speed_rpm")
+        target, unit, values = rpm, "rpm", capture.speeds_rpm(recorder)
         # Encoder steps ripple the estimate. Over a window, they are worth less than one count.
         row_s = times_s[1] - times_s[0]
         lag_s = units.slow_lag_s if abs(rpm) < units.max_rpm / 8 else units.fast_lag_s
         window = round(2.5 * lag_s / row_s) * 2 + 1
         noise = 60 / units.counts_per_rev / (window * row_s)
     else:
-        target, unit, values = degrees, "degrees", capture.column(recorder, "position_deg")
+        target, unit, values = degrees, "degrees", capture.positions_deg(recorder)
         window, noise = 1, units.degrees(0.5)
     if plot:
         text_plot.show(values, target, times_s[-1], unit)

@@ -5,19 +5,21 @@ from motorloop.control.compat import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from motorloop.console.response import Samples
 
 _WIDTH = 64
 _HEIGHT = 14
 
 
-def show(values: "Sequence[float]", target: float, seconds: float, unit: str) -> None:
-    low, high = min(min(values), target), max(max(values), target)
+def show(values: "Samples", target: float, seconds: float, unit: str) -> None:
+    low = high = target
+    for i in range(len(values)):
+        low, high = min(low, values[i]), max(high, values[i])
     per_row = (high - low) / (_HEIGHT - 1) or 1
     target_row = round((target - low) / per_row)
     lines = [bytearray((b"-" if row == target_row else b" ") * _WIDTH) for row in range(_HEIGHT)]
-    for i, value in enumerate(values):
-        lines[round((value - low) / per_row)][i * _WIDTH // len(values)] = ord("*")
+    for i in range(len(values)):
+        lines[round((values[i] - low) / per_row)][i * _WIDTH // len(values)] = ord("*")
     print(f"{unit:>9}")
     for row in range(_HEIGHT - 1, -1, -1):
         level = target if row == target_row else low + row * per_row

@@ -1,18 +1,16 @@
-"""Records the loop's signals from inside the tick, into a buffer made beforehand."""
+"""Records the loop's signals from inside the tick, into blocks made beforehand."""
 
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.compat import address, block, const, micropython, ptr32
 from motorloop.loop.stage import Stage
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from motorloop.control.compat import Block, object
     from motorloop.loop.units import Units
 
 # Copied from signals.py and stage.py by `make generate`.
 _TICKS = const(2)
-_COUNTS_LOW = const(5)
+_MOVED = const(4)
 _MEASURED = const(7)
 _SETPOINT = const(18)
 _FED_FORWARD = const(20)
@@ -24,57 +22,59 @@ _SHOWN_I = const(49)
 _SHOWN_D = const(50)
 _SIGNALS = const(0)
 
-_NEXT = const(1)
-_END = const(2)
+_ROWS = const(1)  # so far
+_MOST_ROWS = const(2)
 _EVERY_TICKS = const(3)
 _SINCE_TICKS = const(4)
-_NOW_TICKS = const(5)
-_KEPT = const(6)  # which signal each column keeps
+_NOW_TICKS = const(5)  # these two are from the first row; a minute's counts are within 2^26
+_NOW_COUNTS = const(6)
+_TICKS_COLUMN = const(7)  # addresses
+_COUNTS_COLUMN = const(8)
+_KEPT = const(9)  # for each other column, its signal and its address
+_WORDS = const(_KEPT + 2 * 8)
 
-_COLUMNS = (
-    _SETPOINT, _MEASURED, _APPLIED, _COUNTS_LOW, _FOLLOWING_ERROR, _FED_FORWARD,
-    _SHOWN_P, _SHOWN_I, _SHOWN_D,
+_KEPT_SIGNALS = (
+    _SETPOINT, _MEASURED, _APPLIED, _FOLLOWING_ERROR, _FED_FORWARD, _SHOWN_P, _SHOWN_I, _SHOWN_D,
 )  # fmt: skip
-ROW_WORDS = const(10)  # the ticks since the first row, and those
-_ROWS = const(_KEPT + ROW_WORDS - 1)
 
 
 class Recorder(Stage):
+    """Each column is a block of its own, as a long-used heap has no gap for them all."""
+
+    words = _WORDS
+
     def __init__(self, signals: "Block", units: "Units", rows: int, every_ticks: int) -> None:
-        self.words = _ROWS + rows * ROW_WORDS
         super().__init__(signals, units)
+        self.ticks, self.counts = block(rows), block(rows)
+        self.columns = {signal: block(rows) for signal in _KEPT_SIGNALS}
         state = self.block
-        state[_NEXT] = _ROWS
-        state[_END] = len(state)
+        state[_MOST_ROWS] = rows
         state[_EVERY_TICKS] = state[_SINCE_TICKS] = every_ticks
-        for column, signal in enumerate(_COLUMNS):
-            state[_KEPT + column] = signal
+        state[_TICKS_COLUMN], state[_COUNTS_COLUMN] = address(self.ticks), address(self.counts)
+        for at, signal in zip(range(_KEPT, _WORDS, 2), _KEPT_SIGNALS):
+            state[at], state[at + 1] = signal, address(self.columns[signal])
 
     @micropython.viper
     def record(self) -> object:
         state = ptr32(self.handle)
         signals = ptr32(state[_SIGNALS])
-        at = state[_NEXT]
-        if at - _ROWS:
+        row = state[_ROWS]
+        if row:
             state[_NOW_TICKS] = state[_NOW_TICKS] + signals[_TICKS]
+            state[_NOW_COUNTS] = state[_NOW_COUNTS] + signals[_MOVED]
         state[_SINCE_TICKS] = state[_SINCE_TICKS] + signals[_TICKS]
         if state[_SINCE_TICKS] < state[_EVERY_TICKS]:
             return
         state[_SINCE_TICKS] = 0
-        state[at + 0] = state[_NOW_TICKS]
-        column = ROW_WORDS - 1
-        while column:
-            state[at + column] = signals[state[_KEPT - 1 + column]]
-            column -= 1
-        state[_NEXT] = at + ROW_WORDS
-        if state[_NEXT] == state[_END]:
+        ptr32(state[_TICKS_COLUMN])[row + 0] = state[_NOW_TICKS]
+        ptr32(state[_COUNTS_COLUMN])[row + 0] = state[_NOW_COUNTS]
+        at = _KEPT
+        while at - _WORDS:
+            ptr32(state[at + 1])[row + 0] = signals[state[at + 0]]
+            at += 2
+        state[_ROWS] = row + 1
+        if state[_ROWS] == state[_MOST_ROWS]:
             signals[_RECORDING] = 0
 
     def full(self) -> bool:
-        return self.block[_NEXT] == self.block[_END]
-
-    def rows(self) -> "Iterator[tuple[int, dict[int, int]]]":
-        """For each row so far, the ticks since the first, and the signals that it kept."""
-        state = self.block
-        for at in range(_ROWS, state[_NEXT], ROW_WORDS):
-            yield state[at], dict(zip(_COLUMNS, state[at + 1 : at + ROW_WORDS]))
+        return self.block[_ROWS] == self.block[_MOST_ROWS]
