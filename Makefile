@@ -6,7 +6,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 INSTALLED := .venv/installed
 READY := .venv/ready
-PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
+PYTEST := $(BIN)/pytest -q -n auto
 STUBS := 1.28.0.*
 
 .PHONY: demo deploy test test-slow test-emulated images generate check bench

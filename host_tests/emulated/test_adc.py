@@ -25,18 +25,18 @@ def test_the_programs_reads_and_the_ticks_stay_right(by_hand):
     assert board.eval("motor.fault") is None  # the program's channel would read as 2.4 A
 
 
-def test_a_motor_2040_shares_its_multiplexer_with_the_program(used):
+def test_a_motor_2040_shares_its_multiplexer_with_the_program(imported):
     keywords = profiles.load("motor2040").motors
-    plants = [used.connect(hookup_for(each)).plant for each in keywords[:2]]
+    plants = [imported.connect(hookup_for(each)).plant for each in keywords[:2]]
     plants[1].load = 0.2
-    used.set_adc(3, 3.3 * 3000 / 4096, {22: 0, 24: 1, 25: 1})
-    used.exec(HAMMER + f"a, b = (Motor(**each) for each in {keywords[:2]})")
-    used.exec("a.duty(0.5); b.duty(0.5)")
-    used.exec("for pin in (22, 24, 25): machine.Pin(pin, machine.Pin.OUT, value=pin != 22)")
-    assert used.eval("[wrong(machine.ADC(29).read_u16, 3000) for _ in 'abc']") == [0, 0, 0]
+    imported.set_adc(3, 3.3 * 3000 / 4096, {22: 0, 24: 1, 25: 1})
+    imported.exec(HAMMER + f"a, b = (Motor(**each) for each in {keywords[:2]})")
+    imported.exec("a.duty(0.5); b.duty(0.5)")
+    imported.exec("for pin in (22, 24, 25): machine.Pin(pin, machine.Pin.OUT, value=pin != 22)")
+    assert imported.eval("[wrong(machine.ADC(29).read_u16, 3000) for _ in 'abc']") == [0, 0, 0]
     expected = [6, plants[0].current, plants[1].current]
-    assert used.eval("[a.volts, a.amps, b.amps]") == pytest.approx(expected, abs=0.02)
-    assert used.eval("a.fault") is None
+    assert imported.eval("[a.volts, a.amps, b.amps]") == pytest.approx(expected, abs=0.02)
+    assert imported.eval("a.fault") is None
     plants[0].driver_fault = plants[1].driver_fault = True
-    used.run(0.06)
-    assert used.eval("(a.fault, b.fault)") == ("driver", "driver")
+    imported.run(0.06)
+    assert imported.eval("(a.fault, b.fault)") == ("driver", "driver")

@@ -10,10 +10,10 @@ RIGHT = {**PICO, "pwm": (4, 5), "encoder": (8, 9)}
 MM_PER_DEGREE = 60 * 3.14159 / 360
 
 
-def test_a_robot_with_a_weak_motor(used):
-    left = used.connect(hookup_for(PICO)).plant
-    right = used.connect(hookup_for(RIGHT, **WEAK)).plant
-    used.exec(f"""
+def test_a_robot_with_a_weak_motor(imported):
+    left = imported.connect(hookup_for(PICO)).plant
+    right = imported.connect(hookup_for(RIGHT, **WEAK)).plant
+    imported.exec(f"""
 import asyncio
 from motorloop import DriveBase
 robot = DriveBase(Motor(**{PICO}), Motor(**{RIGHT}), 60, 150)
@@ -22,20 +22,20 @@ robot.turn(90, degrees_per_s=300)
 robot.arc(100, -90, wait=False)
 asyncio.run(robot.until_done())
 """)
-    assert used.eval("robot.done") and used.eval("robot.pose") == pytest.approx(
+    assert imported.eval("robot.done") and imported.eval("robot.pose") == pytest.approx(
         (300, 100, 0), abs=3
     )
     assert left.degrees * MM_PER_DEGREE == pytest.approx(200 + 50 * 3.14159, abs=0.5)
 
-    used.exec("robot.pose = 0, 0, 180\nrobot.drive(2000, 200)")
-    used.run(1)
+    imported.exec("robot.pose = 0, 0, 180\nrobot.drive(2000, 200)")
+    imported.run(1)
     before = left.degrees, right.degrees
-    used.run(0.5)
+    imported.run(0.5)
     ratio = (right.degrees - before[1]) / (left.degrees - before[0])
     assert ratio == pytest.approx((2000 + 261.8) / (2000 - 261.8), rel=0.01)
-    assert used.eval("robot.pose[0]") < -400
+    assert imported.eval("robot.pose[0]") < -400
 
-    used.exec("robot.brake(); robot.clear(); time.sleep_ms(300); robot.heading = lambda: 5.0")
-    assert "wheel_mm = 66" in used.exec("robot.calibrate(asked_mm=100, measured_mm=110)")
-    used.exec("with robot:\n robot.straight(20)")
-    assert not any(map(used.level, range(2, 6)))
+    imported.exec("robot.brake(); robot.clear(); time.sleep_ms(300); robot.heading = lambda: 5.0")
+    assert "wheel_mm = 66" in imported.exec("robot.calibrate(asked_mm=100, measured_mm=110)")
+    imported.exec("with robot:\n robot.straight(20)")
+    assert not any(map(imported.level, range(2, 6)))

@@ -61,9 +61,9 @@ def test_the_motor_2040_runs_four_motors():
     assert [plant.rpm for plant in plants] == pytest.approx([100, 150, 200, 250], rel=0.04)
 
 
-def test_encoders_share_a_pio_block_with_another_program(by_hand, used):
+def test_encoders_share_a_pio_block_with_another_program(by_hand, imported):
     """As on a Pico W, where wifi holds one state machine and part of the program memory."""
-    used.exec("""
+    imported.exec("""
 import rp2
 @rp2.asm_pio()
 def other():
@@ -73,7 +73,7 @@ wifi = rp2.StateMachine(7, other)
 wifi.active(1)
 """)
     its_address = PIO_CONTROLS[1] + 0x11C  # SM3_ADDR
-    before = used.word(its_address)
+    before = imported.word(its_address)
     board, hookup = by_hand()
     board.exec("motor.move_to(15)")
     assert abs(hookup.plant.counts - 50) <= 1

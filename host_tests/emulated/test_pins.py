@@ -13,19 +13,23 @@ def refusal(board, call):
     return board.exec(f"try: {call}\nexcept ValueError as error: print(error)")
 
 
-def test_a_motor_on_names_and_pins_turns(used):
-    hookup = used.connect(hookup_for({**PICO, "enable": 25}))
-    used.exec("from machine import Pin")
-    used.exec("motor = Motor(('GPIO2', Pin(3)), (Pin.cpu.GPIO6, 'GPIO7'), enable=Pin('GPIO25'))")
-    assert used.eval("(motor.pwm, motor.encoder, motor.enable)") == ((2, 3), (6, 7), 25)
-    used.exec("motor.move_to(90)")
+def test_a_motor_on_names_and_pins_turns(imported):
+    hookup = imported.connect(hookup_for({**PICO, "enable": 25}))
+    imported.exec("from machine import Pin")
+    imported.exec(
+        "motor = Motor(('GPIO2', Pin(3)), (Pin.cpu.GPIO6, 'GPIO7'), enable=Pin('GPIO25'))"
+    )
+    assert imported.eval("(motor.pwm, motor.encoder, motor.enable)") == ((2, 3), (6, 7), 25)
+    imported.exec("motor.move_to(90)")
     assert abs(hookup.plant.counts - 300) <= 1
 
-    assert "this board has no 'MOTOR_L_IN_1'" in refusal(used, "Motor(('MOTOR_L_IN_1', 3))")
-    assert "this board has no <Signal>" in refusal(used, "Motor((machine.Signal(Pin(9)), 3))")
+    assert "this board has no 'MOTOR_L_IN_1'" in refusal(imported, "Motor(('MOTOR_L_IN_1', 3))")
+    assert "this board has no <Signal>" in refusal(imported, "Motor((machine.Signal(Pin(9)), 3))")
     for switch in ("Pin(6)", "'GPIO6'"):
-        assert "switch pin 6 belongs to a motor" in refusal(used, f"motor.home(switch={switch})")
-    used.exec("motor.move_to(0)")  # looking pins up has disturbed none
+        assert "switch pin 6 belongs to a motor" in refusal(
+            imported, f"motor.home(switch={switch})"
+        )
+    imported.exec("motor.move_to(0)")  # looking pins up has disturbed none
     assert abs(hookup.plant.counts) <= 1
 
 

@@ -15,16 +15,20 @@ from motorloop_tools.sim.bench import hookup_for
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.wiring import Hookup
 from support.bench import PICO
-from support.emulated import CLOSE_ALL
 
 pytestmark = pytest.mark.image("rp2350")
 
 WATCHDOG_CONTROL, WATCHDOG_ENABLE = 0x400D8000, 1 << 30
 XRP_BRIDGE_PINS = (32, 33, 34, 35)
+CLOSE_ALL = """
+from motorloop.loop import board
+for axis in board.current().axes: axis.close()
+"""
 
 
 @pytest.fixture(scope="module")
 def shared_board():
+    """This emulator is slow to start, so the file's tests share a board."""
     return EmulatedBoard(build.library("armv7emsp"), image="rp2350")
 
 

@@ -51,13 +51,13 @@ def test_homing_limits_and_a_step_in_degrees(by_hand):
     assert "steady error" in board.exec("motor.step(degrees=-20, seconds=0.2)")
 
 
-def test_four_motors_move_as_a_group_under_asyncio_and_stop_as_one(used):
+def test_four_motors_move_as_a_group_under_asyncio_and_stop_as_one(imported):
     wirings = [
         {**PICO, "pwm": (4 + 2 * i, 5 + 2 * i), "encoder": (14 + 2 * i, 15 + 2 * i)}
         for i in range(4)
     ]
-    hookups = [used.connect(hookup_for(wiring)) for wiring in wirings]
-    used.exec(f"""
+    hookups = [imported.connect(hookup_for(wiring)) for wiring in wirings]
+    imported.exec(f"""
 import asyncio
 from motorloop import Group
 motors = [Motor(**wiring) for wiring in {wirings}]
@@ -69,6 +69,11 @@ asyncio.run(main())
 """)
     assert [hookup.plant.counts for hookup in hookups] == pytest.approx([100, -50, 20, 0], abs=1)
     hookups[2].plant.blocked = True
-    used.exec("motors[2].stall_time = 0.05; group.speed(50, 50, 100, 50); time.sleep_ms(120)")
-    assert used.eval("[motor.fault for motor in motors]") == ["group", "group", "stall", "group"]
-    assert not any(map(used.level, range(4, 12)))
+    imported.exec("motors[2].stall_time = 0.05; group.speed(50, 50, 100, 50); time.sleep_ms(120)")
+    assert imported.eval("[motor.fault for motor in motors]") == [
+        "group",
+        "group",
+        "stall",
+        "group",
+    ]
+    assert not any(map(imported.level, range(4, 12)))

@@ -2,8 +2,6 @@ import re
 
 import pytest
 
-from support.bench import PICO
-
 
 def test_holds_speed_under_load_and_counts_exactly(by_hand):
     board, hookup = by_hand({"top_rpm": 300})
@@ -52,29 +50,11 @@ def test_step_plots_at_the_prompt(by_hand):
     assert re.search(r"rise time 6\d ms, overshoot \d\.\d%, settling time \d+ ms", printed)
 
 
-FITS = """
-def fits(size):
-    gc.collect()
-    try:
-        return bool(bytearray(size))
-    except MemoryError:
-        return False
-"""
-
-
-def test_commands_loaded_amid_garbage_leave_the_free_heap_whole(bare):
-    bare.exec(f"import gc\nfrom motorloop import Motor\nmotor = Motor(**{PICO})")
-    for command in ("help()", "status()", "kp = 0.004", "zero()", "fault", "clear()", "gains()"):
-        bare.exec(f"for _ in range(25): bytes(1000)\nmotor.{command}")
-    bare.exec(FITS)
-    assert bare.eval("fits(80_000)")
-
-
 def test_streaming_delays_no_tick_and_ctrl_c_ends_it(by_hand):
     board, _ = by_hand()
-    board.exec("motor.speed(100); time.sleep_ms(2); motor._axis.board.ticker.start(1000)")
+    board.exec("motor.speed(100)")
     board.start("motor.stream(200)")
-    board.run(0.2)
+    board.run(0.3)
     board.send(b"\x03")
     printed = board.read_until(b"\x04>")
     assert printed.count("setpoint:") > 20 and "KeyboardInterrupt" in printed

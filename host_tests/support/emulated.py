@@ -30,20 +30,6 @@ def bare(library):
     return EmulatedBoard(library)
 
 
-@pytest.fixture(scope="session")
-def spare_boards():
-    """Importing the library takes most of a short test's time, so boards are used again."""
-    return []
-
-
-CLOSE_ALL = """
-import sys
-if "motorloop.loop.board" in sys.modules:
-    for each in sys.modules["motorloop.loop.board"].current().axes: each.close()
-for name in list(globals()):
-    if name[:2] != "__" and name != "name": del globals()[name]
-import gc; gc.collect()
-"""
 PRELUDE = """
 import gc, machine, micropython, time
 from motorloop import Motor
@@ -54,27 +40,21 @@ def spin(us):  # a sleep would let the emulator take interrupts that are masked
 
 
 @pytest.fixture
-def used(library, spare_boards, request):
-    """A board with the library alone, imported, and no Motor open."""
-    board = spare_boards.pop() if spare_boards else EmulatedBoard(library)
-    board.exec(PRELUDE)
-    failures = request.session.testsfailed
-    yield board
-    if request.session.testsfailed == failures:
-        board.exec(CLOSE_ALL)
-        board.disconnect()
-        spare_boards.append(board)
+def imported(bare):
+    """Each test has a new board: on a used one, its times would hang on what ran before."""
+    bare.exec(PRELUDE)
+    return bare
 
 
 @pytest.fixture
-def by_hand(used):
+def by_hand(imported):
     """Call with Motor's keywords. Returns the board, with `motor` made, and its hookup."""
 
     def make(plant=None, **keywords):
         keywords = {**PICO, **keywords}
-        hookup = used.connect(hookup_for(keywords, **(plant or {})))
-        used.exec(f"motor = Motor(**{keywords})")
-        return used, hookup
+        hookup = imported.connect(hookup_for(keywords, **(plant or {})))
+        imported.exec(f"motor = Motor(**{keywords})")
+        return imported, hookup
 
     return make
 
