@@ -6,8 +6,12 @@ first use, so that `PID` alone costs no motor or hardware code.
 
 import sys
 
+from motorloop.control import compat as _compat
+
 __version__ = "0.1.0"
 __all__ = ("PID", "DriveBase", "Group", "Motor", "MotorError", "serve", "spline_error")
+
+_LOADED_BETWEEN_COLLECTIONS_BYTES = 24000
 
 
 def _too_old(*_arguments: object, **_keywords: object) -> None:
@@ -35,4 +39,11 @@ def __getattr__(name: str) -> object:
     }.get(name)
     if home is None:
         raise AttributeError(f"motorloop has no {name}")
-    return getattr(__import__("motorloop." + home, None, None, (name,)), name)
+    # Each file that is read leaves a gap, which the next one can use only after a collection.
+    # With none, a robot's modules would split a Pico W's free heap into pieces of 1 KB.
+    usual_bytes = _compat.collect_every()
+    try:
+        _compat.collect_every(_LOADED_BETWEEN_COLLECTIONS_BYTES)
+        return getattr(__import__("motorloop." + home, None, None, (name,)), name)
+    finally:
+        _compat.collect_every(usual_bytes)

@@ -1,7 +1,7 @@
 """Measures a motor, and sets its gains."""
 
 from motorloop.control.checks import number
-from motorloop.control.compat import const
+from motorloop.control.compat import const, tidy_heap
 from motorloop.errors import MotorError
 from motorloop.loop.signals import MODE, POSITION
 from motorloop.tuning import model_fit, rule
@@ -43,7 +43,8 @@ def _identify(experiment: Experiment, more_duty: str) -> model_fit.Model:
     return model
 
 
-def _tune(axis: "Axis", shaft: Shaft, calm: float) -> None:
+def _measure(axis: "Axis", shaft: Shaft, calm: float) -> "tuple[Values, str]":
+    """The new settings, and what to say of them."""
     experiment = Experiment(axis, shaft)
     experiment.perform()
     if not shaft.needs_holding:
@@ -66,20 +67,34 @@ def _tune(axis: "Axis", shaft: Shaft, calm: float) -> None:
     tuned = rule.settings_for(*plant, friction, calm)
     tuned["kf"] = 1 / max(rpm_per_duty, steepest / 2)  # or low speeds would overshoot
     tuned["start_duty"] = start_duty(model, experiment.starts)
-    axis.change(tuned)
-
-    print(f"model      {1 / tuned['kf']:.0f} rpm per duty,", end=" ")
-    print(f"time constant {model.tau_s * 1000:.0f} ms,", end=" ")
-    print(f"delay {delay_s * 1000:.1f} ms, friction {friction:.2f}")
-    print(f"starts at  duty {tuned['start_duty']:.2f}")
-    print(
-        "gains      " + ", ".join(f"{k}={tuned[k]:.4g}" for k in ("kp", "ki", "kf", "position_kp"))
-    )
     margin_deg = rule.phase_margin_deg(*plant, tuned["kp"], tuned["ki"])
-    print(f"predicted  settling time {rule.settling_s(tuned) * 1000:.0f} ms,", end=" ")
-    print(f"phase margin {margin_deg:.0f} degrees")
-    if not 0.85 < top_rpm / axis.units.max_rpm < 1.15:
-        print(f"The top speed is about {top_rpm:.0f} rpm: consider that for max_rpm.")
+    # These floats lie all over the heap, amid the fit's garbage. Copies made now lie together.
+    tidy_heap()
+    tuned = {name: value + 0 for name, value in tuned.items()}
+    return tuned, _report(tuned, margin_deg, top_rpm, units.max_rpm)
+
+
+def _report(tuned: "Values", margin_deg: float, top_rpm: float, max_rpm: float) -> str:
+    kf, tau_s, delay_s = tuned["kf"], tuned["tau"], tuned["delay"]
+    gains = ", ".join(f"{name}={tuned[name]:.4g}" for name in ("kp", "ki", "kf", "position_kp"))
+    lines = [
+        f"model      {1 / kf:.0f} rpm per duty, time constant {tau_s * 1000:.0f} ms, "
+        + f"delay {delay_s * 1000:.1f} ms, friction {tuned['friction']:.2f}",
+        f"starts at  duty {tuned['start_duty']:.2f}",
+        "gains      " + gains,
+        f"predicted  settling time {rule.settling_s(tuned) * 1000:.0f} ms, "
+        + f"phase margin {margin_deg:.0f} degrees",
+    ]
+    if not 0.85 < top_rpm / max_rpm < 1.15:
+        lines.append(f"The top speed is about {top_rpm:.0f} rpm: consider that for max_rpm.")
+    return "\n".join(lines)
+
+
+def _tune(axis: "Axis", shaft: Shaft, calm: float) -> None:
+    tuned, report = _measure(axis, shaft, calm)
+    tidy_heap()  # the runs and the fit can go now, and leave room for a stage that must load
+    axis.change(tuned)
+    print(report)
     volts = axis.settings.values["nominal_volts"]
     if volts:
         print(f"supply     the gains are for nominal_volts={volts:.4g}")

@@ -13,11 +13,12 @@ Modules write `TYPE_CHECKING = const(False)`, so that the compiler leaves their 
 from array import array
 
 try:
-    from gc import collect
+    from gc import collect, threshold
 
     from uctypes import addressof as address
 
     tidy_heap = collect
+    collect_every = threshold
     handle = address
     const = micropython = ptr32 = None
 except ImportError:

@@ -35,5 +35,9 @@ def tidy_heap() -> None:
     """CPython's heap needs none."""
 
 
+def collect_every(allocated_bytes: int = -1, /) -> int:
+    return -1
+
+
 class micropython:
     viper = native = staticmethod(const)

@@ -103,6 +103,8 @@ class Axis:
         for name in checked:
             if checked[name] != values[name]:
                 values[name] = changes[name] = checked[name]
+        if not changes:
+            return
         if "limits" in changes:
             self.require_rest("changing limits")
         try:
@@ -110,7 +112,7 @@ class Axis:
         except KeyboardInterrupt:  # finish, or the tick and the settings would disagree
             self._apply(changes, values)
             raise
-        except ValueError:
+        except (ValueError, MemoryError):
             self.configure()  # a stage may have taken note of the refused values
             raise
 

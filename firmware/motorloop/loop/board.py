@@ -1,6 +1,6 @@
 """What the motors on one board share: the chip, the ticker and its supervisor."""
 
-from motorloop.control.compat import const, micropython
+from motorloop.control.compat import const, micropython, tidy_heap
 from motorloop.hardware.chips import find_chip
 from motorloop.loop import orders, tick
 from motorloop.loop.supervisor import Supervisor
@@ -18,6 +18,7 @@ present: "Board | None" = None
 def current() -> "Board":
     global present
     if present is None:
+        tidy_heap()
         present = Board(find_chip())
     return present
 

@@ -1,6 +1,6 @@
 """The stages that one motor has. `tick` runs them; each is loaded when it is first needed."""
 
-from motorloop.control.compat import address, block, const, micropython, ptr32
+from motorloop.control.compat import address, block, const, micropython, ptr32, tidy_heap
 from motorloop.loop import estimator, guards, reference, regulator
 
 TYPE_CHECKING = const(False)
@@ -129,6 +129,7 @@ class Pipeline:
         slow = settings["delay"] > _LONG_DELAY_S or settings["tau"] > _LONG_TAU_S
         duty = min(duty, settings["max_duty"]) if sticks or slow else 0
         if duty and not self.breakaway:
+            tidy_heap()
             from motorloop.loop import breakaway
 
             handle = self.adopt(breakaway.Breakaway(self.signals, self.units), settings)
@@ -145,6 +146,7 @@ class Pipeline:
 
     def _add_sensing(self, settings: "Values") -> "Sensing":
         if not self.sensing:
+            tidy_heap()
             from motorloop.loop import sensing
 
             stage = sensing.Sensing(self.signals, self.units, self._sensors)
@@ -156,6 +158,7 @@ class Pipeline:
 
     def add_limiter(self, settings: "Values") -> None:
         if not self.limiter:
+            tidy_heap()
             from motorloop.loop import limiter
 
             handle = self.adopt(limiter.Limiter(self.signals, self.units), settings)
@@ -165,6 +168,7 @@ class Pipeline:
     def add_press(self, settings: "Values") -> "Press":
         self.add_limiter(settings)
         if not self.press:
+            tidy_heap()
             from motorloop.loop import press
 
             self._press = press.Press(self.signals, self.units)

@@ -5,11 +5,10 @@ and so goes on listening and sending, and can end the command by raising there. 
 imports never sleep; on chips whose tick is a hard interrupt, a scheduled callback covers those.
 """
 
-import gc
 import json
 
 from motorloop.control.checks import whole
-from motorloop.control.compat import const, micropython, tidy_heap
+from motorloop.control.compat import collect_every, const, micropython, tidy_heap
 from motorloop.errors import MotorError
 from motorloop.loop import board
 from motorloop.loop.deadman import Deadman
@@ -140,7 +139,7 @@ class Link:
         """Long sums strew floats that live over all the heap, until no gap is left for a list."""
         if early != self._collects_early:
             self._collects_early = early
-            gc.threshold(_GARBAGE_BYTES if early else -1)
+            collect_every(_GARBAGE_BYTES if early else -1)
 
     def _attend(self) -> None:
         """Listen, stop if told to, and send what is due. This never starts a command."""
