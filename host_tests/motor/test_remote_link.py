@@ -3,6 +3,7 @@
 import json
 import queue
 import random
+import threading
 
 import numpy as np
 import pytest
@@ -189,7 +190,15 @@ class Forgetful:
         data = self.out.get()
         if data is None:
             raise OSError("unplugged")
+        if isinstance(data, threading.Event):
+            data.set()
+            return b""
         return data
+
+    def await_reading(self):
+        """Until all that was said has been dealt with, so that none is taken for an answer."""
+        self.out.put(reached := threading.Event())
+        assert reached.wait(30)
 
     def write(self, frame):
         number, *rest = json.loads(frame[9:])
@@ -206,8 +215,8 @@ def test_a_lost_request_or_cable_raises_and_does_not_hang():
         for _ in range(300):
             kind = chance.choice(["ok", "error", "state", "scale", "watch", "hello", None])
             port.say([kind, *(nonsense(chance) for _ in range(chance.randrange(7)))])
-        while not port.out.empty():
-            session.stop_all()
+        port.await_reading()
+        session.stop_all()
         stops = port.stops
         with pytest.raises(LinkError, match="damaged"):
             session.call(0, "speed", 60)
@@ -215,6 +224,15 @@ def test_a_lost_request_or_cable_raises_and_does_not_hang():
         port.out.put(None)
         with pytest.raises(MotorError, match="unplugged"):
             session.get(0, "rpm")
+
+
+def test_a_board_that_is_out_of_memory_says_what_to_do():
+    class Full(Forgetful):
+        def write(self, frame):
+            self.say(["error", json.loads(frame[9:])[0], "MemoryError", "allocating 1280 bytes"])
+
+    with Session(Full()) as session, pytest.raises(MemoryError, match="Connect again.*1280"):
+        session.call(0, "autotune")
 
 
 def test_lines_are_bounded_and_recover():

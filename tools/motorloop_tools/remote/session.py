@@ -37,6 +37,10 @@ _SILENCE_S = 30  # an ESP32 says nothing during a long sum, and the emulator is 
 _KEPT_BATCHES = 2000  # half a minute at 1 kHz
 _KEPT_TEXT = 1 << 16
 _STOP_TRIES = 3
+_OUT_OF_MEMORY = (
+    "the board has no memory left for this. Connect again, which frees it, "
+    "or run the command at `motorloop repl`, which needs less"
+)
 
 
 class LinkError(MotorError, ConnectionError):
@@ -73,6 +77,8 @@ class _Request:
 
 
 def _rebuilt(kind: str, message: str) -> Exception:
+    if kind == "MemoryError":
+        message = f"{_OUT_OF_MEMORY} ({message})"
     found = MotorError if kind == "MotorError" else getattr(builtins, kind, None)
     if isinstance(found, type) and issubclass(found, Exception):
         with contextlib.suppress(TypeError):
