@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from motorloop_tools.cli import main
+from motorloop_tools.remote import session
+from motorloop_tools.scope import instrument
 from support.scope import chromium, served, until
 
 MARKUP = '<img src="x" onerror="document.title = 1">'
@@ -36,14 +38,18 @@ def open_page(browser, scope):
 
 
 @pytest.fixture
-def page(browser, scope):
-    """Loading takes seconds, so the tests share a tab."""
+def page(browser, scope, monkeypatch):
+    """Loading takes seconds, so the tests share a tab. Each leaves the robot at rest."""
+    # A busy computer can hold the browser up for so long that the scope stops the motors.
+    monkeypatch.setattr(session, "_VOUCH_S", 60)
+    monkeypatch.setattr(instrument, "_SILENCE_S", 60)
     tab = browser.pages[-1] if browser.pages else open_page(browser, scope)
     yield tab
     assert tab.errors == []
     if not tab.is_closed():
         tab.keyboard.press("Space")
-        until(lambda: not scope.driven())
+        tab.wait_for_selector("#status:text-is('Off')")
+    until(lambda: not scope.driven() and scope.get(0, "rpm") == scope.get(1, "rpm") == 0)
 
 
 def enter(page, field, value):
@@ -203,8 +209,9 @@ def test_the_space_bar_stops_and_presses_nothing(page, scope, focus):
     assert not scope.driven()
 
 
-def test_a_frozen_page_stops_the_motors_within_a_second(page, scope):
+def test_a_frozen_page_stops_the_motors_within_a_second(page, scope, monkeypatch):
     run(page, scope)
+    monkeypatch.undo()  # the fixture's patience
     page.evaluate(
         "setTimeout(() => { const end = Date.now() + 2000; while (Date.now() < end); }, 50)"
     )
