@@ -24,6 +24,9 @@ Row = tuple[str, str]
 _ON_BOARD = Path(__file__).parent / "on_board"
 _ROBOT_PERIODS = 50  # few enough that no collection falls among them
 _ROBOT_MM_PER_S = 204
+# The first calls after a collection search the whole heap, which a program does once in thousands.
+_COMMAND_CALLS = 48  # many more would keep interrupts masked until the loop took it for a fault
+_SETTING_CALLS = 8
 _ALL_ON = {"max_torque": 0.8, "rated_torque": 0.5}
 _REAL_PINS = """
 from motorloop import Motor
@@ -108,7 +111,8 @@ def commands(run: Run) -> Iterator[Row]:
         ("`move_to(wait=False)`, a new target", "lambda x: motor.move_to(x, wait=False)", 900.5, 9),
         ("`motor.kp = x`", "lambda x: setattr(motor, 'kp', x)", 0.005, 0.0001),
     ):
-        values = tuple(first + step * i for i in range(8))
+        calls = _SETTING_CALLS if "setattr" in command else _COMMAND_CALLS
+        values = tuple(first + step * (i % 8) for i in range(calls))
         call_us, call_bytes = _value(run, f"command_us({command}, {values})")
         yield name, f"{call_us:.0f} µs, {call_bytes} bytes"
     run("close()\ndel motor, other, group, robot")

@@ -183,26 +183,32 @@ class DriveBase:
                 raise TypeError(f"{name} is not a keyword here; they are then, {', '.join(_PACES)}")
             _check(name, options[name])
         self._follow_gyro()
-        turning_mm = degrees * self._mm_per_degree
-        outer_degrees = (abs(mm) + abs(turning_mm)) * self._wheel_degrees_per_mm
+        (left, right), turning_mm = self._team.movers, degrees * self._mm_per_degree
+        goals = [
+            left.by((mm - turning_mm) * self._wheel_degrees_per_mm),
+            right.by((mm + turning_mm) * self._wheel_degrees_per_mm),
+        ]
+        rpm = self._pace("move_rpm", _SPEEDS, mm, degrees, options)
+        acceleration = self._pace("acceleration", _ACCELERATIONS, mm, degrees, options)
+        self._team.order_move(goals, then, rpm, acceleration)
+        mover.start(self._team.movers, self._team.axes, wait, self._follow_gyro)
 
-        # Each bound that is given makes the move last so long, which gives the outer wheel's pace.
-        paces = []
-        for setting, names in (("move_rpm", _SPEEDS), ("acceleration", _ACCELERATIONS)):
-            bounds = [options.get(name) or self._values[name] for name in names]
-            seconds = max(abs(size) / (b or 1e30) for size, b in zip((mm, degrees), bounds))
-            pace = None
-            if (mm and bounds[0]) or (degrees and bounds[1]):
-                rows = [axis.settings.rows[setting] for axis in self._team.axes]
-                pace = max([row.low for row in rows] + [outer_degrees / 6 / seconds])
-                pace = min([row.high for row in rows] + [pace])
-            paces.append(pace)
-
-        movers = self._team.movers
-        travels = mm - turning_mm, mm + turning_mm
-        goals = [m.by(travel * self._wheel_degrees_per_mm) for m, travel in zip(movers, travels)]
-        self._team.order_move(goals, then, *paces)
-        mover.start(movers, self._team.axes, wait, self._follow_gyro)
+    def _pace(
+        self, setting: str, names: "tuple[str, str]", mm: float, degrees: float, options: "Values"
+    ) -> "float | None":
+        """The outer wheel's `setting` under the two bounds named, or None if neither applies."""
+        most_mm = options.get(names[0]) or self._values[names[0]]
+        most_degrees = options.get(names[1]) or self._values[names[1]]
+        # Each bound makes the move last so long.
+        seconds = abs(mm) / most_mm if most_mm else 0
+        if most_degrees:
+            seconds = max(seconds, abs(degrees) / most_degrees)
+        if not seconds:
+            return None
+        outer_mm = abs(mm) + abs(degrees) * self._mm_per_degree
+        pace = outer_mm * self._wheel_degrees_per_mm / 6 / seconds
+        left, right = self._left.settings.rows[setting], self._right.settings.rows[setting]
+        return min(left.high, right.high, max(left.low, right.low, pace))
 
     def _follow_gyro(self) -> float:
         """Where the gyro and the wheels disagree, the wheels slipped. Returns the true heading."""

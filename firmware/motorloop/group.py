@@ -1,7 +1,7 @@
 """Several motors that move together."""
 
 from motorloop.control.checks import flag
-from motorloop.control.compat import const
+from motorloop.control.compat import const, micropython
 from motorloop.motion import mover
 from motorloop.motion.team import Team
 from motorloop.motor import Motor
@@ -10,8 +10,16 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Awaitable
 
-    from motorloop.control.compat import Unchecked
+    from motorloop.control.compat import Unchecked, object
     from motorloop.loop.units import Place
+
+
+@micropython.viper
+def _order_speeds(speeders: object, rpms: object) -> object:
+    i = 0
+    for speeder in speeders:
+        speeder.order_speed(rpms[i + 0])
+        i += 1
 
 
 class Group:
@@ -35,12 +43,9 @@ class Group:
         self._move([m.by(d) for m, d in zip(self._team.movers, self._each(degrees))], **options)
 
     def speed(self, *rpm: float) -> None:
-        speeders, i = self._speeders, len(rpm)
-        if i != self._size:
+        if len(rpm) != self._size:
             self._each(rpm)
-        while i:  # a `for` would put this frame on the heap
-            i -= 1
-            speeders[i].order_speed(rpm[i])
+        _order_speeds(self._speeders, rpm)
         self._run()
 
     def stop(self) -> None:

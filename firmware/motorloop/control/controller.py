@@ -123,6 +123,7 @@ class Controller:
         at_rest = self._encode(self._at_rest[:], options, changes)
         state, fresh = self.state, at_rest[:]
         p_jump = 0 if state[_EXTRAS] & (_FROM_REST | _BUMPLESS) else _p_jump(state, fresh)
+        fresh[:] = at_rest  # undo that trial, which is quicker than finding room for a copy
         same_d = bool(state[_KD] and fresh[_KD])
         for name in changes:
             if name in ("d_weight", "d_window", "spline", "spline_floor", "reverse", "wrap"):
@@ -225,14 +226,14 @@ def _write_gain(state: "Block", index: int, gain: float) -> None:
     state[index + 2] = (1 << shift) - 1
 
 
-def _p_jump(state: "Block", fresh: "Block") -> int:
-    """The kernel itself says what the new P would have been on the last sample."""
-    last, trial = state[:], fresh[:]
+def _p_jump(state: "Block", trial: "Block") -> int:
+    """The kernel itself says what the new P would have been on the last sample, using `trial`."""
+    last = state[:_SPLINE_FLOOR]  # at once, so that the inputs and P are of one step
     step, adopt = bind()
     adopt(trial)
-    sign = -1 if last[_EXTRAS] & _REVERSE else 1
+    sign = -1 if state[_EXTRAS] & _REVERSE else 1
     step(sign * last[_SETPOINT], sign * last[_MEASURED], 0)
-    return trial[_P_TERM] + trial[_P_BIAS] - last[_P_TERM] - last[_P_BIAS]
+    return trial[_P_TERM] + trial[_P_BIAS] - last[_P_TERM] - state[_P_BIAS]
 
 
 def _continue_d(last: "Block", fresh: "Block") -> None:

@@ -57,6 +57,7 @@ class Mover:
         self.axis = axis
         self.homing: Homing | None = None
         self._alone = [self]
+        self._order_free_speed = axis.order_speed  # found once, for a group's quick commands
         self._ordered: Move = (0, 0.0), _AT_REST
         self._last: Move = self._ordered  # that was started
         axis.pipeline.add_position()
@@ -67,6 +68,9 @@ class Mover:
         return self.axis.counts(), 0.0
 
     def by(self, degrees: float) -> "Place":
+        return self.axis.units.place(degrees, self.start_of_next())
+
+    def start_of_next(self) -> "Place":
         """Relative moves add up from the last goal, unless the shaft was let go and has left it."""
         axis, goal = self.axis, self._last[0]
         adds_up = (
@@ -77,7 +81,7 @@ class Mover:
                 or abs(goal[0] - axis.counts()) <= self._tolerance_counts() + 3
             )
         )
-        return axis.units.place(degrees, goal if adds_up else self.here())
+        return goal if adds_up else self.here()
 
     def _tolerance_counts(self) -> int:
         return self.axis.units.place(self.axis.settings.values["tolerance"], (0, 0.0))[0]
@@ -130,7 +134,7 @@ class Mover:
 
     @micropython.viper
     def order_speed(self, rpm: object) -> object:
-        self.axis.order_speed(rpm)
+        self._order_free_speed(rpm)
         if self._fence.counts:
             self._order_speed_within_limits(rpm)
 

@@ -110,24 +110,22 @@ class Team:
         self, goals: "list[Place]", then: str, rpm: "float | None", acceleration: "float | None"
     ) -> None:
         # Profiles of one shape, scaled by distance, take the same time. The slowest sets the shape.
-        paces, spans = [], []
+        plans, speed_share, acceleration_share = [], 1e30, 1e30
         for member, goal in zip(self.movers, goals):
-            pace = member.pace(rpm, acceleration)
-            paces.append((pace[0], min(pace[1], member.most_acceleration())))
-            start = member.by(0) if member.done() else member.here()
+            speed, quickest = member.pace(rpm, acceleration)
+            quickest = min(quickest, member.most_acceleration())
+            start = member.start_of_next() if member.done() else member.here()
             counts = abs(goal[0] - start[0] + goal[1] - start[1])
-            spans.append(member.axis.units.degrees(counts) + 1e-7)
-        speed_share, acceleration_share = (
-            min(pace[i] / span for pace, span in zip(paces, spans)) for i in (0, 1)
-        )
-        for i, axis in enumerate(self.axes):
-            if spans[i] >= axis.units.degrees(1):
-                # A shaft that is turning keeps its full deceleration, however short its move.
-                paces[i] = (
-                    min(paces[i][0], speed_share * spans[i]),
-                    paces[i][1] if _turning(axis) else acceleration_share * spans[i],
-                )
-            self.movers[i].order_move(goals[i], paces[i], then)
+            span = member.axis.units.degrees(counts) + 1e-7
+            speed_share = min(speed_share, speed / span)
+            acceleration_share = min(acceleration_share, quickest / span)
+            plans.append((member, goal, span if counts >= 1 else 0, speed, quickest))
+        for member, goal, span, speed, quickest in plans:
+            if span:
+                speed = min(speed, speed_share * span)
+                if not _turning(member.axis):  # or it keeps its full deceleration, however short
+                    quickest = acceleration_share * span
+            member.order_move(goal, (speed, quickest), then)
         self._keep_in_step()
 
     def stop(self) -> None:
