@@ -6,7 +6,7 @@ from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
 WIRED = {**PICO, "pwm": (4, 5), "encoder": (18, 21)}
-BACK_ENDS = ["esp32", "esp32s3", pytest.param("used", marks=pytest.mark.emulated, id="rp2040")]
+BACK_ENDS = ["esp32", "esp32s3", pytest.param("imported", marks=pytest.mark.emulated, id="rp2040")]
 
 
 @pytest.fixture(params=BACK_ENDS)
@@ -81,7 +81,7 @@ def test_a_soft_reset_lowers_every_pin_and_no_restart_follows(make):
 
 
 def test_the_sensors_read_and_too_much_current_stops_the_motor_within_10_ms(make, request):
-    pins = {"esp32": (34, 35), "esp32s3": (1, 2), "used": (26, 27)}
+    pins = {"esp32": (34, 35), "esp32s3": (1, 2), "imported": (26, 27)}
     supply, current = pins[request.node.callspec.params["make"]]
     board, hookup = make(
         supply_pin=supply, supply_scale=4, current_pin=current, current_scale=1, max_amps=0.6
