@@ -146,6 +146,7 @@ def test_stop_ends_a_long_command_and_one_that_has_only_just_been_asked_for(scop
 
 
 def test_a_repeated_move_goes_back_in_between(scope):
+    until(lambda: scope.get(0, "rpm") == 0)  # the test before may have left it coasting
     start = scope.get(0, "degrees")
 
     async def script(send, expect):
