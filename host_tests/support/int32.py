@@ -111,8 +111,8 @@ def _checked_code(code):
             node.lineno = node.end_lineno = first_line
             node.col_offset = node.end_col_offset = 0
     found = compile(tree, code.co_filename, "exec")
-    for _ in range(2):
-        found = next(each for each in found.co_consts if isinstance(each, CodeType))
+    for name in ("outer", code.co_name):  # from Python 3.14, annotations have code of their own
+        found = next(c for c in found.co_consts if isinstance(c, CodeType) and c.co_name == name)
     return found
 
 
