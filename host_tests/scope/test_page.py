@@ -116,7 +116,8 @@ def test_identify_reads_the_live_view_too(page, scope, tmp_path, capsys):
     saved_csv(page, tmp_path / "live.csv")
     fit = ["identify", str(tmp_path / "live.csv"), "--json", "--out", str(tmp_path / "fit.png")]
     assert main(fit) == 0
-    assert json.loads(capsys.readouterr().out)["rpm_per_duty"] == pytest.approx(250, rel=0.15)
+    model = json.loads(capsys.readouterr().out)
+    assert model["rpm_per_duty"] == pytest.approx(260, rel=0.08) and model["start_duty"] is None
 
 
 def test_the_settings_follow_the_table(page, scope):

@@ -189,3 +189,30 @@ def test_the_text_and_the_json_say_what_the_log_shows(command):
     found = json.loads(command("identify", "log.csv", "--json"))
     assert found["gain"] == pytest.approx(250 / 0.87, rel=0.04)
     assert (found["tau"], found["start_between"]) == (None, [0.6, 0.65])
+
+
+@pytest.mark.parametrize("output", ["speed (rpm)", "angle (deg)"])
+@pytest.mark.parametrize("motor", ["sticky", "free"])
+def test_what_the_input_did_in_a_gap_does_not_spoil_the_fit(fitted, motor, output):
+    """Each gap hides a stop and most of the next start."""
+    plant, rows = Plant(**MOTORS.get(motor, {})), []
+    for tick in range(6000):
+        duty = (0, 0.7, 0.9, 0.4, 0, 1)[tick // 250 % 6]
+        if not 900 < tick % 1500 < 1260:
+            rows.append((tick / 1000, duty, plant.rpm, plant.counts * 0.3))
+        plant.advance(0.001, duty)
+    model = fitted(log(np.array(rows)[::2], output))
+    slope = plant.top_rpm / (1 - plant.friction)
+    assert (model.rpm_per_duty, model.tau) == pytest.approx((slope, plant.tau_s), rel=0.03)
+    assert model.friction_duty == pytest.approx(plant.friction, abs=0.02)
+
+
+def test_a_duty_that_rises_before_the_speed_shows_is_no_starting_duty(fitted):
+    """As in any step with the loop closed."""
+    plant, rows = Plant(delay_s=0.004), []
+    for tick in range(900):
+        duty = 0 if tick < 100 else min(0.7, 0.5 + 0.02 * (tick - 100)) if tick < 500 else 0.4
+        rows.append((tick / 1000, duty, plant.counts and plant.rpm, 0))
+        plant.advance(0.001, duty)
+    model = fitted(log(np.array(rows)))
+    assert model.start_duty is None and model.friction_duty == pytest.approx(0.04, abs=0.02)

@@ -20,6 +20,7 @@ _FEW_ROWS = 80  # in a shorter log, the steps themselves would pass for noise
 _SEARCH_ROWS = 3000
 SEARCH_CHANGES = 20_000
 WORTH_A_TERM = 0.7  # an extra term must cut the squared error to this share
+_FRICTION_ROWS = 100  # or, for friction, by the error of this many rows
 
 
 @dataclass
@@ -133,6 +134,8 @@ def _problem(signals: Signals, terms: _Terms, speeds: Speeds, rough: bool) -> Pr
     lags = [Lag(time, u, 0 if terms.start == "rest" else u[0], most) for u in inputs]
     if terms.start == "free":
         lags.append(Lag(time[:2], np.zeros(2), 1, None))
+    # Whatever the input did in a gap, some steady extra input there leaves the same speed.
+    lags += [Lag(time[row : row + 2], np.array([1.0, 0.0]), 0, None) for row in signals.gaps]
     return Problem(signals, lags, speeds, terms.has_offset)
 
 
@@ -152,7 +155,9 @@ def _speeds_of_position(signals: Signals) -> tuple[Speeds, int, int]:
         speed = (position[apart:] - position[:-apart]) / (time[apart:] - time[:-apart])
         is_widest = apart > len(time) / 40 or len(time) < _FEW_ROWS
         if is_widest or _noise(speed, apart) < 0.04 * np.ptp(speed):
-            return Speeds(time[:-apart], time[apart:], speed), int(np.sum(~good)), apart
+            gaps_before = np.searchsorted(signals.time[signals.gaps], time)
+            unbroken = gaps_before[:-apart] == gaps_before[apart:]
+            return Speeds(time[:-apart], time[apart:], speed)[unbroken], int(np.sum(~good)), apart
         apart *= 2
 
 
@@ -194,6 +199,8 @@ def _best_terms(
     _, plain, tau, delay = min(tried, key=lambda entry: entry[0])
 
     # Friction shows only if the motor stops or reverses, and is also driven at several levels.
+    # In a long log, noise can be most of the error, and a smaller cut in it is still no chance.
+    worth_friction = max(WORTH_A_TERM, 1 - _FRICTION_ROWS / len(few.values))
     drive, largest = signals.input, np.abs(signals.input).max()
     driven = np.sign(drive) * (np.abs(drive) > 0.01 * largest)
     turning = np.interp(signals.time, speeds.time, _smooth(speeds.values))
@@ -207,7 +214,7 @@ def _best_terms(
                 point = problem.refine(tau, delay)
                 gain, drag = problem.solve(*point)[0][:2]
                 if gain and 0 < -drag / gain < 0.5 * largest:
-                    handicap = WORTH_A_TERM ** (1 + (plain.start == "free"))
+                    handicap = worth_friction * (WORTH_A_TERM if plain.start == "free" else 1)
                     tried.append(((problem.cost(*point) + floor) / handicap, terms, *point))
     return min(tried, key=lambda entry: entry[0])[1:]
 

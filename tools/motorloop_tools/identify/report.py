@@ -100,9 +100,12 @@ def as_json(result: Result, gains_line: str | None) -> str:
     )
 
 
-def _thin(time: Array, values: Array) -> tuple[Array, Array]:
-    stride = len(time) // _PLOT_POINTS + 1
-    return time[::stride], values[::stride]
+def _trace(time_s: Array, values: Array, gaps_s: Array) -> tuple[Array, Array]:
+    """Few enough points to draw, and no line across a gap in the log."""
+    stride = len(time_s) // _PLOT_POINTS + 1
+    time_s, values = time_s[::stride], values[::stride]
+    breaks = np.searchsorted(time_s, gaps_s, side="right")
+    return np.insert(time_s, breaks, gaps_s), np.insert(values, breaks, np.nan)
 
 
 def _mark_levels(axes: Axes, model: Model, drive: Array) -> None:
@@ -123,17 +126,20 @@ def draw(result: Result, name: str, out: Path) -> None:
     title = f"{_printable(name)[:70]}\n{'' if result.refusal else summary}{model.quality} fit"
     sheet, (speeds, errors, *inputs) = plots.figure(title, rows=3 if choice.input else 2)
     time_s = found.speeds.time * result.seconds_per_unit
+    input_time_s = np.asarray(result.signals.time * result.seconds_per_unit)
+    gaps_s = input_time_s[result.signals.gaps]
     scale = 1 / result.seconds_per_unit if choice.is_position else 1
     measured, predicted = found.speeds.values * scale, found.predicted * scale
-    speeds.plot(*_thin(time_s, measured), ".", markersize=3, label="recorded")
-    speeds.plot(*_thin(time_s, predicted), label="model")
+    speeds.plot(*_trace(time_s, measured, gaps_s), ".", markersize=3, label="recorded")
+    speeds.plot(*_trace(time_s, predicted, gaps_s), label="model")
     label = _printable(choice.output.name)[:36] or str(choice.output)
     speeds.set_ylabel(label + (" per second" if choice.is_position else ""), parse_math=False)
-    errors.plot(*_thin(time_s, measured - predicted), linewidth=0.8)
+    errors.plot(*_trace(time_s, measured - predicted, gaps_s), linewidth=0.8)
     errors.set_ylabel("recorded - model")
     if choice.input:
-        input_time_s = np.asarray(result.signals.time * result.seconds_per_unit)
-        inputs[0].step(*_thin(input_time_s, result.signals.input), where="post", color="black")
+        inputs[0].step(
+            *_trace(input_time_s, result.signals.input, gaps_s), where="post", color="black"
+        )
         label = _printable(choice.input.name)[:36] or str(choice.input)
         inputs[0].set_ylabel(label, parse_math=False)
         if not result.refusal:

@@ -10,12 +10,13 @@ from motorloop_tools.identify.fit import Speeds
 from motorloop_tools.identify.signals import Rows, Signals
 
 _LEAST_ROWS = 3
+_TIME_TO_SHOW = 0.25  # of tau; an input that came later may have started the shaft unseen
 _NARROW = 0.7  # a start is known if the shaft stood still at this share of the input
 
 
 @dataclass
 class Runs:
-    """Stretches of rows in which the shaft turns one way."""
+    """Stretches of rows in which the shaft turns one way, with no gap in the log."""
 
     first: Rows
     after: Rows  # one past the last row
@@ -46,7 +47,8 @@ def find(signals: Signals, speeds: Speeds) -> Runs:
     )
     least = np.clip(3 * noise, 0.01 * top, 0.1 * top)
     way = np.sign(smooth) * (np.abs(smooth) > least)
-    first = np.append(0, np.flatnonzero(np.diff(way)) + 1)
+    resumed = np.searchsorted(speeds.start, signals.time[signals.gaps + 1])
+    first = np.union1d(np.append(0, np.flatnonzero(np.diff(way)) + 1), resumed[resumed < len(way)])
     after = np.append(first[1:], len(way))
     is_run = (after - first >= _LEAST_ROWS) & (np.maximum.reduceat(abs(smooth), first) > 3 * least)
     return Runs(first[is_run], after[is_run], way[first[is_run]] * polarity, polarity)
@@ -62,7 +64,7 @@ def start(signals: Signals, speeds: Speeds, runs: Runs, tau: float, delay: float
     ):
         since = seen[rested] if rested else signals.time[0]
         if first == rested or (rested and seen[first] - since < tau):
-            continue  # only passing through zero
+            continue  # only passing through zero, or going on after a gap
         along = speeds.values[rested : first + 1] * direction * runs.polarity
         while len(along) > 2 and 0 < along[-2] < along[-1]:  # the foot of the rise, under the noise
             first, along = first - 1, along[:-1]
@@ -71,7 +73,8 @@ def start(signals: Signals, speeds: Speeds, runs: Runs, tau: float, delay: float
         if not len(drive) or (cause := drive.max()) <= 0:
             continue
         reached = signals.time[low + np.argmax(drive)]
-        levels.append(drive[drive < 0.99 * cause])
+        had_time = signals.time[low:high] <= seen[first] - delay - _TIME_TO_SHOW * tau
+        levels.append(drive[had_time & (drive < 0.99 * cause)])
         wait = max(0.0, seen[first - 1] - delay - reached)
         found.append(Start(levels[-1].max(initial=0), cause, wait))
     if not found:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ Rows = NDArray[np.intp]
 
 _CLOCK_WRAPS = (3600, 43200, 86400)
 _COUNTER_WRAPS = (2**16, 2**30, 2**31, 2**32)
+_GAP_STEPS = 10
+_MOST_GAPS = 16
 
 
 @dataclass
@@ -25,6 +28,13 @@ class Signals:
     output: Array
     rows: Rows  # of the table
     notes: list[str]
+
+    @cached_property
+    def gaps(self) -> Rows:
+        """The last row before each long break in the log, in which the input is not known."""
+        steps = np.diff(self.time)
+        longest = np.argsort(steps)[-_MOST_GAPS:]
+        return np.sort(longest[steps[longest] > _GAP_STEPS * np.percentile(steps, 90)])
 
 
 def _longest_rising(time: Array) -> Rows:
