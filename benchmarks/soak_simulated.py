@@ -108,10 +108,15 @@ class _Watch:
         past = max(low - motor.degrees, motor.degrees - high)
         if state[signals.MODE] == signals.DUTY:
             self.confined = False
-            outwards = self.duty * (motor.degrees - low) > 0
+            # To keep to max_torque, a duty that brakes a fast shaft has the sign of its speed.
+            outwards = min(x * (motor.degrees - low) for x in (self.duty, self.plant.current)) > 0
             is_braking = state[signals.MANNER] == signals.BRAKING
             self._never("duty past a limit", past > 1 and outwards and not is_braking, 2)
             return
+        if state[signals.MANNER] == signals.PRESSING:
+            if state[signals.PRESS_SPEED] * self.plant.rpm < 0:  # only its own torque may stop that
+                self.confined = False
+                return
         self.confined |= past + self._stopping_degrees() <= 0
         self._never("past a limit", self.confined and past > _LIMIT_SLACK_DEGREES + motor.tolerance)
 
@@ -264,6 +269,7 @@ class Soak:
             board.timers[0].deinit()
             self._pass(0.25)
             self._all_must_rest()
+            self._distrust(board.now_us + 100_000)  # the position is as old as the last tick
             if any(each.motor.fault == "timer" for each in self.watches.values()):
                 self._exec("a.clear(); b.clear()")
         elif 0.27 < luck < 0.28:

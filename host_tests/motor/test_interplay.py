@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from motorloop import DriveBase
+from motorloop import DriveBase, Group
 from motorloop.console import autotune, capture, check, step_test
 from motorloop_tools.sim.board import Board
 from support.bench import Bench
@@ -43,6 +43,23 @@ def test_a_shaft_on_its_way_in_from_beyond_a_limit_stops_and_does_not_go_back(be
     rig.run(1)
     assert commanded_degrees + 10 < rig.plant.degrees < 200
     assert abs(rig.plant.rpm) < 1 and rig.motor._axis.driven()
+
+
+def test_nor_does_a_group_send_it_back_out(bench):
+    rig, other = bench(limits=(200, 300)), bench(pwm=(4, 5), encoder=(8, 9))
+    rig.motor.speed(100)
+    rig.run(0.2)
+    Group(rig.motor, other.motor, keep_ratio=True).speed(-120, 60)
+    assert rig.speeds(1).min() > -5 and abs(rig.plant.rpm) < 1
+
+
+@pytest.mark.parametrize("after_s", [0.03, 0.06, 0.12])
+def test_a_gentle_move_stops_within_the_limits_though_the_shaft_lags_its_profile(bench, after_s):
+    rig = bench(limits=(-400, 400))
+    rig.motor.move_to(390, False, acceleration=2000)
+    rig.run(after_s)
+    rig.motor.move_to(0, False, acceleration=30)
+    assert rig.trace(2, lambda: rig.plant.degrees, 0.005).max() < 401
 
 
 def stream_targets(rig):

@@ -131,6 +131,17 @@ def test_a_push_keeps_to_soft_limits_and_the_timeout(bench):
     assert rig.off and rig.motor.fault is None
 
 
+@pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize(("plant", "torque"), [({"tau_s": 0.3}, 0.1), ({"load": -0.3}, 0.05)])
+def test_a_weak_push_still_brakes_for_its_speed_and_a_limit(int32, bench, plant, torque, way):
+    plant = {**plant, "load": way * plant.get("load", 0)}
+    rig = bench(plant, limits=(-720, 720), tau=plant.get("tau_s", 0.05))
+    rig.motor.push(way * torque, 100)
+    seen = rig.trace(4, lambda: (way * rig.plant.degrees, way * rig.plant.rpm), 0.005)
+    furthest_deg, fastest_rpm = seen.max(axis=0)
+    assert 715 < furthest_deg < 723 and fastest_rpm < 125
+
+
 def test_after_a_push_the_guards_and_the_full_torque_are_back(bench):
     rig = bench({"end_stops_deg": (-900, 30)})
     rig.motor.push(0.2)
@@ -143,6 +154,35 @@ def test_after_a_push_the_guards_and_the_full_torque_are_back(bench):
     assert currents(rig, 0.5).max() > 0.5
     with pytest.raises(MotorError, match="stall"):
         rig.motor.push(0.2)
+
+
+RELEASES = [
+    "move_to(0, False)", "move_to(0, False, acceleration=100)", "speed(-30)", "speed(0)", "hold()",
+    "track(0)", "push(-0.2)",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("limits", [None, (-200, 200)])
+@pytest.mark.parametrize("command", RELEASES)
+def test_letting_go_never_squeezes_harder_first(int32, bench, limits, command):
+    rig = bench({"end_stops_deg": (-300, 60)}, limits=limits)
+    rig.motor.push(0.2, 60)
+    rig.run(0.7)
+    assert rig.motor.done
+    eval(f"motor.{command}", {"motor": rig.motor})
+    assert currents(rig, 0.3).max() <= 0.21 and rig.motor.fault is None
+
+
+@pytest.mark.parametrize("command", RELEASES)
+def test_nor_does_a_command_that_cancels_homing_at_the_stop(bench, command):
+    rig = bench({"end_stops_deg": (-300, 20)})
+    rig.motor.home(100, duty=0.3, wait=False)
+    while rig.plant.degrees < 20:
+        rig.run(0.01)
+    rig.run(0.05)
+    assert not rig.motor.done
+    eval(f"motor.{command}", {"motor": rig.motor})
+    assert currents(rig, 0.3).max() <= 0.33 and rig.motor.fault is None
 
 
 def test_a_loose_encoder_passes_for_an_object_at_a_low_duty(bench):

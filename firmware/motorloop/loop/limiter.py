@@ -26,6 +26,7 @@ _DONE = const(27)
 _LIMITED = const(44)
 _SUPPLY = const(45)
 _PRESS_TORQUE = const(46)
+_PRESS_SPEED = const(47)
 _SIGNALS = const(0)
 _OUT_LOW = const(26)
 _OUT_HIGH = const(27)
@@ -45,15 +46,21 @@ def limit(state: ptr32) -> int:
     high = most
     low = 0 - most
     torque = state[_MAX_TORQUE]
-    if signals[_MANNER] == _PRESSING and (not torque or signals[_PRESS_TORQUE] < torque):
-        torque = signals[_PRESS_TORQUE]
     if torque:
         generated = (signals[_MEASURED] * state[_PER_SPEED]) >> 11  # within 2^19 * 2^11
         high = generated + torque
         high = most if high > most else low if high < low else high
         generated -= torque
         low = high if generated > high else generated if generated > low else low
-    elif not supply:
+    if signals[_MANNER] == _PRESSING:  # only its own way, so that it can still brake for a limit
+        generated = (signals[_MEASURED] * state[_PER_SPEED]) >> 11
+        if signals[_PRESS_SPEED] > 0:
+            generated += signals[_PRESS_TORQUE]
+            high = high if generated > high else generated if generated > low else low
+        else:
+            generated -= signals[_PRESS_TORQUE]
+            low = high if generated > high else generated if generated > low else low
+    elif not torque | supply:
         signals[_LIMITING] = 0  # this tick puts the PID's limits back
 
     duty = signals[_APPLIED]

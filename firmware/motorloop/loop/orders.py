@@ -61,7 +61,15 @@ def obey(axes: object) -> bool:
         manner = signals[_ORDER_MANNER]
         value = signals[_ORDER_VALUE]
         was_done = signals[_DONE]
-        if mode != signals[_MODE] or signals[_MANNER] == _HOMING:
+        capped = signals[_MANNER] == _PRESSING or signals[_MANNER] == _HOMING
+        pushes_on = False
+        if manner == _PRESSING and signals[_MANNER] == _PRESSING and signals[_MODE] == mode:
+            pushes_on = (signals[_PRESS_SPEED] ^ signals[_ORDER_PRESS_SPEED]) >= 0
+        if mode != signals[_MODE] or (capped and not pushes_on):
+            if capped and signals[_MODE] > _DUTY:
+                # The set point has run on against an object. With the cap gone it would crush
+                # that, so the loop closes anew, from the shaft's own speed and duty.
+                signals[_MODE] = _DUTY
             for start, state in axis.pipeline.starts:
                 start(state)
         if mode == _POSITION:
@@ -89,8 +97,7 @@ def obey(axes: object) -> bool:
                 signals[_ASKED_DUTY] = value
                 signals[_CRAWLING] = 1
         if manner == _PRESSING:
-            again = signals[_MANNER] == _PRESSING and signals[_MODE] == mode
-            if again and (signals[_PRESS_SPEED] ^ signals[_ORDER_PRESS_SPEED]) >= 0:
+            if pushes_on:
                 signals[_DONE] = was_done
             signals[_PRESS_TORQUE] = signals[_ORDER_PRESS_TORQUE]
             signals[_PRESS_SPEED] = signals[_ORDER_PRESS_SPEED]

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _TOP_SPEED = const(1 << 17)
 _OFF = const(0)
 _BRAKE = const(1)
+_SPEED = const(3)
 _POSITION = const(4)
 _PRESSING = const(1)
 _IN_STEP = const(16)
@@ -30,6 +31,7 @@ _MEASURED = const(7)
 _MODE = const(8)
 _MANNER = const(9)
 _FAULT = const(10)
+_RAMP = const(15)
 _DONE = const(27)
 _LAG_TICKS = const(38)
 _AIMED = const(42)
@@ -141,9 +143,7 @@ class Mover:
     def _order_speed_within_limits(self, rpm: float) -> None:
         sign = 1 if (rpm or self.axis.signals[_MEASURED]) > 0 else -1
         here = self.axis.counts()
-        if (here - self._fence.counts[sign > 0]) * sign > 0 > self.axis.signals[_MEASURED] * sign:
-            rpm = 0  # it is on its way in from beyond that limit, and must not go back out
-        self.order_cruise(here + sign * self.room(sign, here), (abs(rpm), self.pace()[1]))
+        self.order_run(here, sign * self.room(sign, here), (abs(rpm), self.pace()[1]))
 
     def room(self, direction: float, here: int) -> int:
         """The counts that a speed may turn this way, before it stops just short of a limit."""
@@ -159,6 +159,13 @@ class Mover:
         self._order(goal_counts, pace)
         self.axis.signals[_ORDER_THEN] = _POSITION
         self.axis.signals[_ORDER_EASE_TICKS] = round(_LIMIT_EASE_S / self.axis.units.period_s)
+
+    def order_run(self, here: int, counts: int, pace: "Pace") -> None:
+        """A speed, for the `counts` from `here` that the limits leave room for."""
+        speed, fence = self.axis.signals[_MEASURED], self._fence.counts
+        if fence and counts * speed <= 0 and (fence[speed < 0] - here) * speed > 0:
+            pace = 0, pace[1]  # it is on its way in from beyond a limit, and must not go back out
+        self.order_cruise(here + counts, pace)
 
     def shift(self, counts: int) -> None:
         """Move the goal in hand, and the way to it, by counts that were lost to slipping."""
@@ -185,6 +192,8 @@ class Mover:
             return
         axis = self.axis
         rpm = axis.rpm()
+        if axis.signals[_MODE] >= _SPEED:  # the profile goes on from its own speed, which may lead
+            rpm = max(rpm, axis.signals[_RAMP] / 64 / axis.units.per_rpm, key=abs)
         room = max(3, self.room(rpm, axis.counts())) / axis.units.counts_per_rev
         turns_per_s = abs(rpm) / 60
         room = max(room / 4, room - turns_per_s * _ESCAPE_LAG_S)

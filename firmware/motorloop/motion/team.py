@@ -104,7 +104,7 @@ class Team:
         for member, rpm, rate, start in zip(self.movers, rpms, rates, starts):
             rpm = min(abs(rpm), member.axis.units.max_rpm)
             pace = rpm, member.pace()[1] if _turning(member.axis) or not rpm else per_s * rpm
-            member.order_cruise(start + int(rate * minutes), pace)
+            member.order_run(start, int(rate * minutes), pace)
 
     def order_move(
         self, goals: "list[Place]", then: str, rpm: "float | None", acceleration: "float | None"
