@@ -142,6 +142,26 @@ def test_a_weak_push_still_brakes_for_its_speed_and_a_limit(int32, bench, plant,
     assert 715 < furthest_deg < 723 and fastest_rpm < 125
 
 
+STICKY = {"friction": 0.13, "stiction": 4.7}
+
+
+@pytest.mark.parametrize(("torque", "limits"), [(0.3, None), (-0.3, (-200, 200))])
+def test_a_push_starts_a_motor_that_sticks_and_grips_gently(int32, bench, torque, limits):
+    plant = {**STICKY, "end_stops_deg": (-60, 60)}
+    rig = bench(plant, limits=limits, friction=0.13, start_duty=0.61)
+    rig.motor.push(torque, 20)
+    seen = rig.trace(1, lambda: (abs(rig.plant.degrees), abs(rig.plant.current)))
+    assert rig.motor.done and seen[-1] == pytest.approx((60, 0.3), abs=0.02)
+    assert seen[seen[:, 0] > 5, 1].max() < 0.37
+
+
+def test_it_soon_gives_that_up_against_an_object_and_keeps_to_max_torque(bench):
+    rig = bench({**STICKY, "end_stops_deg": (-60, 0)}, start_duty=0.61, max_torque=0.7)
+    rig.motor.push(0.3)
+    assert currents(rig, 0.21).max() <= 0.71 and not rig.motor.done
+    assert currents(rig, 0.5).max() <= 0.31 and rig.motor.done
+
+
 def test_after_a_push_the_guards_and_the_full_torque_are_back(bench):
     rig = bench({"end_stops_deg": (-900, 30)})
     rig.motor.push(0.2)

@@ -27,6 +27,7 @@ _LIMITED = const(44)
 _SUPPLY = const(45)
 _PRESS_TORQUE = const(46)
 _PRESS_SPEED = const(47)
+_PRESS_START_TORQUE = const(64)
 _SIGNALS = const(0)
 _OUT_LOW = const(26)
 _OUT_HIGH = const(27)
@@ -54,11 +55,14 @@ def limit(state: ptr32) -> int:
         low = high if generated > high else generated if generated > low else low
     if signals[_MANNER] == _PRESSING:  # only its own way, so that it can still brake for a limit
         generated = (signals[_MEASURED] * state[_PER_SPEED]) >> 11
+        torque = signals[_PRESS_START_TORQUE]
+        if torque < signals[_PRESS_TORQUE]:
+            torque = signals[_PRESS_TORQUE]
         if signals[_PRESS_SPEED] > 0:
-            generated += signals[_PRESS_TORQUE]
+            generated += torque
             high = high if generated > high else generated if generated > low else low
         else:
-            generated -= signals[_PRESS_TORQUE]
+            generated -= torque
             low = high if generated > high else generated if generated > low else low
     elif not torque | supply:
         signals[_LIMITING] = 0  # this tick puts the PID's limits back

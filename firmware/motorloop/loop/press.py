@@ -16,9 +16,11 @@ _PID = const(1)
 _TICKS = const(2)
 _MOVED = const(4)
 _MEASURED = const(7)
+_START_DUTY = const(24)
 _DONE = const(27)
 _LIMITED = const(44)
 _PRESS_SPEED = const(47)
+_PRESS_START_TORQUE = const(64)
 _SIGNALS = const(0)
 _I_TERM = const(1)
 
@@ -27,7 +29,9 @@ _SLOWED = const(2)  # it has since been resisted
 _PRESSED_TICKS = const(3)
 _TRAVEL = const(4)  # counts in that time
 _SURE_TICKS = const(5)
-_WORDS = const(6)
+_STARTING_TICKS = const(6)  # left in which a shaft that sticks may have the duty that starts it
+_STARTING_TRAVEL = const(7)
+_WORDS = const(8)
 
 _CREEP_COUNTS = const(2)
 
@@ -40,7 +44,15 @@ def watch(state: ptr32) -> object:
     asked = sign * signals[_PRESS_SPEED]
     speed = sign * signals[_MEASURED]
 
-    if signals[_LIMITED] == sign and speed < asked >> 2:
+    signals[_PRESS_START_TORQUE] = 0
+    if state[_STARTING_TICKS] > 0 and signals[_START_DUTY]:
+        state[_STARTING_TICKS] -= signals[_TICKS]
+        state[_STARTING_TRAVEL] += sign * signals[_MOVED]
+        if state[_STARTING_TRAVEL] > _CREEP_COUNTS:
+            state[_STARTING_TICKS] = 0
+        # A quarter more, as the duty that starts it differs by direction and round the turn.
+        signals[_PRESS_START_TORQUE] = signals[_START_DUTY] + (signals[_START_DUTY] >> 2)
+    elif signals[_LIMITED] == sign and speed < asked >> 2:
         state[_SLOWED] = 1
         state[_TRAVEL] += sign * signals[_MOVED]
         state[_PRESSED_TICKS] += signals[_TICKS]
@@ -71,3 +83,4 @@ class Press(Stage):
         """For a push that does not follow one the same way."""
         state = self.block
         state[_FREE_INTEGRAL] = state[_SLOWED] = state[_PRESSED_TICKS] = state[_TRAVEL] = 0
+        state[_STARTING_TICKS], state[_STARTING_TRAVEL] = 2 * state[_SURE_TICKS], 0

@@ -107,7 +107,8 @@ ORDER_PRESS_TORQUE = const(60)
 ORDER_PRESS_SPEED = const(61)
 RECOUNTED = const(62)  # all that homing has added to COUNTS_LOW, in 24 bits
 TAPPED = const(63)  # 1 while a computer is sent every tick
-SIGNAL_WORDS = const(64)
+PRESS_START_TORQUE = const(64)  # more than PRESS_TORQUE, while a push frees a shaft that sticks
+SIGNAL_WORDS = const(65)
 
 KEEP_INTEGRAL = const(1)
 RESTORE_INTEGRAL = const(2)
