@@ -37,6 +37,14 @@ def test_a_weak_stiff_motor_spoils_neither_a_line_nor_a_square(board, left, righ
     assert robot.base.pose == pytest.approx(robot.pose, abs=1)
 
 
+@pytest.mark.parametrize("delay_s", [0.002, 0.015])
+def test_nor_do_motors_that_were_tuned_to_unlike_delays(int32, board, delay_s):
+    robot = Robot(board, None, {"delay_s": delay_s})
+    robot.right.motor.delay = delay_s
+    robot.base.straight(1000)
+    assert miss_mm(robot, 1000, 0) <= 2 and abs(robot.degrees) <= 0.5
+
+
 @pytest.mark.parametrize(
     ("radius", "degrees", "pose"),
     [(200, 90, (200, 200, 90)), (75, -180, (0, -150, -180)), (-200, 90, (-200, -200, 90))],

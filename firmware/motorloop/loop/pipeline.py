@@ -32,7 +32,7 @@ _START_DUTY = const(24)
 _LIMITING = const(25)
 _SENSING = const(26)
 _SUPPLY = const(45)
-_SIGNAL_WORDS = const(65)
+_SIGNAL_WORDS = const(66)
 _TIMED_OUT = const(1)
 _GROUP_FAULT = const(11)
 

@@ -108,7 +108,8 @@ ORDER_PRESS_SPEED = const(61)
 RECOUNTED = const(62)  # all that homing has added to COUNTS_LOW, in 24 bits
 TAPPED = const(63)  # 1 while a computer is sent every tick
 PRESS_START_TORQUE = const(64)  # more than PRESS_TORQUE, while a push frees a shaft that sticks
-SIGNAL_WORDS = const(65)
+TEAM_TRANSIT_TICKS = const(65)  # from the profile to the shaft, Q4: one for all motors in step
+SIGNAL_WORDS = const(66)
 
 KEEP_INTEGRAL = const(1)
 RESTORE_INTEGRAL = const(2)

@@ -35,6 +35,7 @@ _OUT_OF_STEP = const(35)
 _SOFTNESS = const(39)
 _INTEGRAL_ORDER = const(41)
 _ORDER_VALUE = const(53)
+_TEAM_TRANSIT_TICKS = const(65)
 _KEEP_INTEGRAL = const(1)
 _RESTORE_INTEGRAL = const(2)
 _SIGNALS = const(0)
@@ -59,7 +60,10 @@ _FREED_SPEED = const(1 << 12)  # this far over the set point, a shaft has been l
 def correct(state: ptr32) -> object:
     """FOLLOWING_ERROR and TRIM, from LEAD."""
     signals = ptr32(state[_SIGNALS])
-    in_transit = (signals[_SMOOTH] >> 16) * state[_TRANSIT_TICKS]  # below 2^14 * 2^15
+    in_transit = state[_TRANSIT_TICKS]
+    if signals[_MANNER] >= _IN_STEP:  # or the one with more delay would stay behind
+        in_transit = signals[_TEAM_TRANSIT_TICKS]
+    in_transit *= signals[_SMOOTH] >> 16  # below 2^15 * 2^14
     if signals[_MANNER] == _PRESSING and not signals[_ARRIVED]:
         signals[_LEAD] = in_transit  # a push has no lost ground to make up
     error = signals[_LEAD] - in_transit
@@ -135,6 +139,10 @@ def aim(state: ptr32) -> object:
     state[_MAX_TRIM] = most if most > _TOP_SPEED // 16 else _TOP_SPEED // 16
 
 
+def transit_ticks(delay_s: float, period_s: float) -> int:
+    return round(16 * (PROFILE_SMOOTHING_S + delay_s) / period_s)
+
+
 class Trim(Stage):
     words = _WORDS
     reads = ("position_kp", "delay")
@@ -144,5 +152,5 @@ class Trim(Stage):
         return {
             _GAIN: max(2, settings["position_kp"] * period_s * 65536),
             _START_TICKS: 0.2 / period_s,
-            _TRANSIT_TICKS: 16 * (PROFILE_SMOOTHING_S + settings["delay"]) / period_s,
+            _TRANSIT_TICKS: transit_ticks(settings["delay"], period_s),
         }

@@ -3,6 +3,7 @@
 from motorloop.control.compat import const, micropython
 from motorloop.errors import MotorError
 from motorloop.loop import pacer
+from motorloop.loop.trim import transit_ticks
 from motorloop.motion import mover
 
 TYPE_CHECKING = const(False)
@@ -24,6 +25,7 @@ _CLOSED = const(43)
 _ORDER_MODE = const(51)
 _ORDER_MANNER = const(52)
 _ORDER_VALUE = const(53)
+_TEAM_TRANSIT_TICKS = const(65)
 
 
 class Team:
@@ -39,6 +41,7 @@ class Team:
         self._pacer = pacer.Pacer(self.board.ticker.clock, [axis.signals for axis in axes])
         self._paced: list[tuple[Settings, Values]] = []  # and the values that the pacer has
         self._rpm_per_s: float | None = None
+        self._transit_ticks = 0
 
     def limit_acceleration(self, rpm_per_s: "float | None") -> None:
         """For `run`. With None, each member's own applies."""
@@ -59,9 +62,12 @@ class Team:
                 )
                 edits.append((self._pacer.block, words))
             self.board.ticker.commit(edits)
+            delay_s = sum(axis.settings.values["delay"] for axis in self.axes) / len(self.axes)
+            self._transit_ticks = transit_ticks(delay_s, self.axes[0].units.period_s)
             self._paced = [(axis.settings, axis.settings.values) for axis in self.axes]
         for axis in self.axes:
             axis.signals[_ORDER_MANNER] = self._pacer.team
+            axis.signals[_TEAM_TRANSIT_TICKS] = self._transit_ticks
 
     @micropython.viper
     def _is_paced(self) -> bool:
