@@ -45,6 +45,27 @@ def test_nor_do_motors_that_were_tuned_to_unlike_delays(int32, board, delay_s):
     assert miss_mm(robot, 1000, 0) <= 2 and abs(robot.degrees) <= 0.5
 
 
+def test_uneven_stops_do_not_add_up_to_a_turn(int32, board):
+    robot = Robot(board, None, WEAK)
+    for mm_per_s in (300, 0) * 4 + (300,):
+        robot.base.drive(mm_per_s, 0)
+        board.run(0.9)
+    assert abs(robot.degrees) < 0.3
+
+
+def test_a_shove_at_rest_does_not_make_it_veer(int32, board):
+    robot = Robot(board)
+    robot.base.drive(0, 0)
+    robot.left.plant.load = -1.05
+    board.run(0.2)
+    robot.left.plant.load = 0
+    board.run(1.5)
+    before_degrees = robot.degrees
+    robot.base.drive(100, 0)
+    board.run(1)
+    assert abs(robot.degrees - before_degrees) < 0.5 and robot.x > 80
+
+
 @pytest.mark.parametrize(
     ("radius", "degrees", "pose"),
     [(200, 90, (200, 200, 90)), (75, -180, (0, -150, -180)), (-200, 90, (-200, -200, 90))],

@@ -47,7 +47,8 @@ _END = const(2)  # of the members' words
 _SHARE = const(3)  # Q8 of its speed that the worst member manages; 256 if none is held back
 _LEAST_PACE = const(4)
 _DRIFT_SHIFT = const(5)
-_FIRST = const(6)
+_SHOVED = const(6)  # a shaft was forced further than can be kept count of, since they came to rest
+_FIRST = const(7)
 # For each member, from its first word.
 _SIGNALS_AT = const(0)
 _PER_COUNT = const(1)
@@ -167,6 +168,8 @@ def align(state: ptr32) -> object:
         length += direction * direction
     along //= (length >> 10) + 1
 
+    if length:
+        state[_SHOVED] = 0
     cut = 256 - state[_SHARE]
     at = state[_END]
     while at - _FIRST:
@@ -175,22 +178,24 @@ def align(state: ptr32) -> object:
         if signals[_MANNER] - state[_TEAM] or not signals[_MODE] >> 2:
             continue
         behind = (along * state[at + _DIRECTION]) >> 2
-        across = state[at + _ERROR] - behind if length else 0
+        across = state[at + _ERROR] - behind
         most = state[at + _MAX_ERROR] << 2
         if (most - across | most + across) >> 31:
             across = ((across >> 31) | 1) * most
+            state[_SHOVED] = 1
         # On a robot, the sum of the error across is the distance to the side of its path.
         drift = state[at + _DRIFT] + (across >> state[_DRIFT_SHIFT]) if length else 0
         if not (most - (drift << 2) | most + (drift << 2)) >> 31:
             state[at + _DRIFT] = drift
         if cut:
             signals[_RAMP] -= ((signals[_RAMP] >> 4) * cut) >> 4
-        if signals[_MODE] - _POSITION:  # RUN has no distance to make up, and holds nothing at rest
-            signals[_LEAD] = across
-            signals[_TRIM] = ((across + drift) * state[at + _GAIN]) >> 16
+        if signals[_MODE] - _POSITION:  # RUN has no distance to make up
+            # At rest it holds nothing, but what an uneven stop left is put right on setting off.
+            signals[_LEAD] = across if length or not state[_SHOVED] else 0
+            signals[_TRIM] = ((across + drift) * state[at + _GAIN]) >> 16 if length else 0
         else:
             # The trim then follows twice the error across, and only a quarter of a lag along.
-            across += drift
+            across = across + drift if length else 0
             signals[_OUT_OF_STEP] = across - behind + (behind >> 2) if along > 0 else across
             signals[_TEAM_PACE] = state[_LEAST_PACE]
             if cut:
