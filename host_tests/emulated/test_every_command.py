@@ -372,6 +372,16 @@ def test_a_push_presses_with_no_stall_and_the_sensors_show_it(by_hand):
     assert board.eval("motor.fault") == "heat" and off(board)
 
 
+def test_a_gripper_that_sticks_closes_and_then_opens_without_a_squeeze(by_hand):
+    sticky = {"friction": 0.13, "stiction": 4.7, "end_stops_deg": (-20, 20)}
+    board, hookup = by_hand(sticky, friction=0.13, start_duty=0.61, limits=(-5, 90))
+    board.exec("motor.push(0.3, 30)\nwhile not motor.done: time.sleep_ms(5)")
+    assert hookup.plant.degrees == near(20)
+    currents = watch(board, lambda: hookup.plant.current * (hookup.plant.degrees > 19))
+    board.exec("motor.move_to(0)")
+    assert hookup.plant.degrees == near(0) and max(currents) == pytest.approx(0.3, abs=0.02)
+
+
 def test_a_groups_shafts_move_in_step(pair):
     board, first, second = pair
     apart_deg = watch(board, lambda: abs(first.degrees + 2 * second.degrees))
