@@ -9,6 +9,7 @@ from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
 
+@pytest.mark.slow
 def test_deploy_then_commands_through_mpremote(pico_tree, against):
     board = EmulatedBoard()
     assert "the motor is off" in against(board, "deploy")

@@ -60,6 +60,7 @@ def test_a_robot_on_a_pico_w_has_the_memory_to_tune_save_and_step(wheeled):
     assert "steady error" in wheeled.exec("motor.step(100, 0.2)")
 
 
+@pytest.mark.slow
 def test_a_robot_can_use_every_feature_in_one_sitting(wheeled):
     wheeled.exec(FITS + ROBOT)
     for command in (

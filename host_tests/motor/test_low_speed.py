@@ -98,6 +98,7 @@ def test_friction_compensation_starts_a_crawl_sooner(bench):
 
 
 @pytest.mark.parametrize(("model", "rpm"), [("N20", 333.3), ("37D", 47.1)])
+@pytest.mark.slow
 def test_ten_minutes_do_not_drift(bench, model, rpm):
     rig = bench({"edge_error": 0.1}, **POLOLU[model])
     rig.motor.speed(rpm)
