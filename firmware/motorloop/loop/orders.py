@@ -52,6 +52,7 @@ class Orders:
         self.bridge: object = None
         self.starts: tuple[object, ...] = ()  # kernels and their blocks, run for each new command
         self.partners: list[Orders] = []  # a fault here stops those too
+        self.wheel: str | None = None  # its place on a robot, for errors
         signals[_CRAWLING] = 1
         signals[_COMMAND] = -1
 
@@ -124,7 +125,7 @@ class Orders:
         """Why the motor is closed, or has stopped by itself."""
         from motorloop.loop.safety import faults
 
-        return faults.explain(self.signals[_FAULT], self.signals[_CLOSED])
+        return faults.explain(self)
 
 
 @micropython.viper

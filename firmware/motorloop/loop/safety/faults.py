@@ -5,6 +5,14 @@ A code with a minus sign does not latch: the command in hand fails, and the next
 
 from motorloop.control.compat import const
 
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import object
+
+# Copied from signals.py by `make generate`.
+_FAULT = const(20)
+_CLOSED = const(57)
+
 TIMED_OUT = const(1)  # it is no fault, and never latches
 STALL_FAULT = const(2)
 REVERSED_FAULT = const(3)
@@ -20,6 +28,7 @@ SUPPLY_FAULT = const(12)
 CURRENT_FAULT = const(13)
 HEAT_FAULT = const(14)
 DRIVER_FAULT = const(15)
+HEADING_FAULT = const(16)  # the robot's, so all of its wheels have it
 
 # The name of each, and its cause and cure.
 FAULTS = {
@@ -69,7 +78,7 @@ FAULTS = {
         "little duty (max_duty, or a start_duty that motor.autotune() has yet to measure), or "
         "raise tolerance",
     ),
-    GROUP_FAULT: ("group", "another motor in its Group had a fault. See that motor's status()"),
+    GROUP_FAULT: ("group", "another motor that it moves with had a fault"),
     SUPPLY_FAULT: (
         "supply",
         "the motor's supply is too low. Switch the battery on, or charge it; check motor.volts "
@@ -89,12 +98,60 @@ FAULTS = {
         "driver",
         "the driver pulled its fault line low. Check for a short, a hot driver, and its supply",
     ),
+    HEADING_FAULT: (
+        "heading",
+        "the gyro contradicts the wheels. Check that robot.heading gives fresh degrees that grow "
+        "in a left turn (once it is cleared, robot.check() tells), and that the wheels grip "
+        "the floor",
+    ),
 }
 
 
-def explain(code: int, closed: int) -> str:
-    if closed:
+def explain(orders: "object") -> str:
+    """Why the motor with these `Orders` will not run: where the fault is, and what cures it."""
+    code = orders.signals[_FAULT]
+    if orders.signals[_CLOSED]:
+        if orders.wheel:
+            return (
+                f"the {orders.wheel} wheel's Motor is closed, or a new one has taken its pins. "
+                "Make the Motor and the robot again"
+            )
         return "this Motor is closed, or a new one has taken its pins"
     if code == -TIMED_OUT:
         return "the move was cut short: no command came within the timeout"
-    return "{}: {}".format(*FAULTS[abs(code)]) + (". Then call motor.clear()" if code > 0 else "")
+    source = _source(orders)
+    fault = abs(source.signals[_FAULT])
+    name, text = FAULTS[fault]
+    cure = "motor.clear()"
+    if source.wheel:
+        cure = "robot.clear()"
+        text = text.replace("motor.check()", "once it is cleared, robot.check()")
+        text = text.replace("motor.autotune()", "robot.autotune()")
+        text = text.replace("motor.volts", "its volts").replace("motor.heat", "its heat")
+        if fault == GROUP_FAULT:
+            text = f"the {source.wheel} wheel was stopped by a fault that has since been cleared"
+        elif fault != HEADING_FAULT:
+            text = f"on the {source.wheel} wheel, {text}"
+    elif source is not orders:
+        name, text = "group", f"another motor in its Group had a fault. {name}: {text}"
+        cure = "the Group's clear()"
+    elif any(other.signals[_FAULT] > 0 for other in orders.partners):
+        cure = "the Group's clear()"
+    return f"{name}: {text}" + (f". Then call {cure}" if code > 0 else "")
+
+
+def _source(orders: "object") -> "object":
+    """The partner whose fault stopped this motor, or else this motor."""
+    code = orders.signals[_FAULT]
+    if abs(code) == GROUP_FAULT:
+        for other in orders.partners:
+            fault = other.signals[_FAULT] * (1 if code > 0 else -1)
+            if fault > TIMED_OUT and fault != GROUP_FAULT and not other.signals[_CLOSED]:
+                return other
+    return orders
+
+
+def of_robot(axes: "object") -> "str | None":
+    """The name of the fault that has latched. It is "group" only once its cause is cleared."""
+    codes = [_source(axis.orders).signals[_FAULT] for axis in axes if axis.signals[_FAULT] > 0]
+    return FAULTS[codes[0]][0] if codes else None
