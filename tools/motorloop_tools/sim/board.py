@@ -9,6 +9,7 @@ from typing import Any
 
 from motorloop.hardware import analog
 from motorloop.loop import board as firmware_board
+from motorloop_tools.sim.chassis import Chassis
 from motorloop_tools.sim.pin_names import NamedPin, number_of, rules_for
 from motorloop_tools.sim.wiring import Hookup, sensor_volts
 
@@ -152,6 +153,7 @@ class Board:
         self.SETTINGS_FILE = str(settings_file or Path(self._flash.name, "motorloop.json"))
         self.watchdog = _Watchdog(self)
         self.hookups = list(hookups)
+        self.bodies: list[Chassis] = []
         self.levels: dict[int, float] = {}
         self.timers: list[_Timer] = []
         self.now_us = 0
@@ -197,6 +199,8 @@ class Board:
             self.watchdog.check()
             for hookup in self.hookups:
                 hookup.plant.advance(step_us / 1e6, *hookup.drive(self.level))
+            for body in self.bodies:
+                body.advance(step_us / 1e6)
 
     # What the firmware asks of a chip.
 

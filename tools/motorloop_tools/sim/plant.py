@@ -45,6 +45,7 @@ class Plant:
 
     current: float = field(default=0.0, repr=False)  # as a share of the stall current
     supply_now: float = field(default=1.0, repr=False)  # after the sag
+    tyre_load: float = field(default=0.0, repr=False)  # a chassis sets this torque on the shaft
 
     _play_deg: float = field(default=0.0, repr=False)  # the load's lead on the shaft
     _load_speed: float | None = field(default=None, repr=False)
@@ -97,10 +98,11 @@ class Plant:
         load = self.load
         if self.arm_load:
             load += self.arm_load * math.cos(math.radians(self.load_degrees - self.arm_level_deg))
+        drive = self.current - self.tyre_load
         if self.backlash_deg:
-            after = self._with_backlash(speed, load, seconds, 6 * ideal_rpm)
+            after = self._with_backlash(speed, drive, load, seconds, 6 * ideal_rpm)
         else:
-            after = self._turn(speed, self.current - load, seconds / self.tau_s)
+            after = self._turn(speed, drive - load, seconds / self.tau_s)
         if self.blocked:
             speed = after = 0.0
         self.rpm = after * ideal_rpm
@@ -111,6 +113,13 @@ class Plant:
         if not low <= degrees <= high:
             self.position_counts = min(high, max(low, degrees)) * self.counts_per_rev / 360 + 0.5
             self.rpm = 0.0
+
+    def end_step_at(self, rpm: float, seconds: float) -> None:
+        """Amend the last step, in which something outside brought the motor to this speed."""
+        self.position_counts += (rpm - self.rpm) * self.counts_per_rev * seconds / 120
+        if self._load_speed is not None:
+            self._load_speed += (rpm - self.rpm) * (1 - self.friction) / self.top_rpm
+        self.rpm = rpm
 
     def _turn(self, speed: float, torque: float, taus: float, friction_share: float = 1) -> float:
         """A body's speed after so many of its time constants, against dry friction."""
@@ -123,17 +132,19 @@ class Plant:
         after = speed + (torque - direction * friction) * taus
         return after if after * direction > 0 else 0.0
 
-    def _with_backlash(self, speed: float, load: float, seconds: float, deg_per_s: float) -> float:
+    def _with_backlash(
+        self, speed: float, drive: float, load: float, seconds: float, deg_per_s: float
+    ) -> float:
         """The shaft and the load turn apart within the play, and as one at either end of it."""
         taus, share = seconds / self.tau_s, self.load_share
         load_speed = speed if self._load_speed is None else self._load_speed
-        after = self._turn(speed, self.current, taus / (1 - share), 1 - _LOAD_FRICTION_SHARE)
+        after = self._turn(speed, drive, taus / (1 - share), 1 - _LOAD_FRICTION_SHARE)
         after = 0.0 if self.blocked else after
         load_after = self._turn(load_speed, -load, taus / share, _LOAD_FRICTION_SHARE)
         self._play_deg += (load_after - after) * deg_per_s * seconds
         if abs(self._play_deg) > self.backlash_deg / 2:
             self._play_deg = math.copysign(self.backlash_deg / 2, self._play_deg)
             together = speed + share * (load_speed - speed)  # the teeth meet without a bounce
-            after = load_after = self._turn(together, self.current - load, taus)
+            after = load_after = self._turn(together, drive - load, taus)
         self._load_speed = 0.0 if self.blocked else load_after
         return after
