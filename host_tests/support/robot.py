@@ -8,7 +8,7 @@ from motorloop_tools.sim.gyro import Gyro
 from support.bench import Bench
 
 WEAK = {"top_rpm": 0.65 * 250, "friction": 0.12}  # 35% weaker, and three times as stiff
-LIGHT = {"mass_kg": 0.1}  # the usual body here: it adds 6% to the motors' inertia
+LIGHT = {"mass_kg": 0.05}  # the usual body here: it adds 3% to the motors' inertia
 HEAVY = {"mass_kg": 3.0}  # nearly trebles it
 _PINS = [((2, 3), (6, 7)), ((4, 5), (8, 9)), ((10, 11), (14, 15)), ((12, 13), (16, 17))]
 

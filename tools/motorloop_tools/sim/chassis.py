@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from motorloop_tools.sim.plant import Plant
 
@@ -12,7 +11,6 @@ _GRAVITY_MM_PER_S2 = 9810
 _RADIANS = math.pi / 180
 _FIXED_KG = 1e7  # the mass of what does not give way: a wall, the floor, or a wheel that is stuck
 _AT_REST = 1e-5  # mm/s or degrees/s; slower than this is an effect of that mass being finite
-_MOST_CARRIED = 2.0  # stall torques; more than this is a blow, which is over within its step
 
 Triple = tuple[float, float, float]  # forwards, to the left, and anticlockwise
 Point = tuple[float, float]
@@ -29,21 +27,61 @@ class Wheel:
 
     def mass_kg(self, stall_nm: float) -> float:
         """The motor's inertia, as a mass at the rim."""
-        plant = self.plant
+        plant, stall_mn = self.plant, 2e6 * stall_nm / self.diameter_mm
         ideal_mm_per_s = plant.top_rpm / (1 - plant.friction) * self.diameter_mm * math.pi / 60
-        return self.stall_mn(stall_nm) * plant.tau_s / ideal_mm_per_s
-
-    def stall_mn(self, stall_nm: float) -> float:
-        return 2e6 * stall_nm / self.diameter_mm
+        return stall_mn * plant.tau_s / ideal_mm_per_s
 
 
-class _Contact(NamedTuple):
-    """A mass that touches the body along `row`, and shares its speed unless it slips."""
+class _Contact:
+    """Something fixed that touches the body along `row`, and holds it unless it slips."""
 
-    row: Sequence[float]
-    kg: float
-    mm_per_s: float
-    most_impulse: float
+    kg, mm_per_s, impulse, slipping = _FIXED_KG, 0.0, 0.0, False
+
+    def __init__(self, row: Sequence[float], most_impulse: float) -> None:
+        self.row, self.most_impulse = row, most_impulse
+
+    def excess(self) -> float:
+        return abs(self.impulse) - self.most_impulse
+
+    def give_way(self) -> None:
+        self.slipping, self.impulse = True, math.copysign(self.most_impulse, self.impulse)
+
+
+class _Tyre(_Contact):
+    """A wheel that turns is a moving mass. One at rest is fixed, until its stiction gives way."""
+
+    def __init__(self, wheel: Wheel, grip: float, stall_nm: float, most_impulse: float) -> None:
+        self.row = wheel.row if grip in (0, 1) else [mm / grip for mm in wheel.row]
+        self.most_impulse = most_impulse if grip else 0
+        self._plant, self._wheel_kg = wheel.plant, wheel.mass_kg(stall_nm)
+        self._per_rpm = wheel.diameter_mm * math.pi / 60  # mm/s
+        self._stuck = not wheel.plant.rpm
+        if not self._stuck:
+            self.kg, self.mm_per_s = self._wheel_kg, wheel.plant.rpm * self._per_rpm
+
+    def excess(self) -> float:
+        most = min(self.most_impulse, self._holds()) if self._stuck else self.most_impulse
+        return abs(self.impulse) - most
+
+    def give_way(self) -> None:
+        if self._stuck and self._holds() < self.most_impulse:
+            direction = -math.copysign(1, self.impulse)
+            lost_rpm = self._plant.resistance_rpm(direction)[1]
+            self._stuck, self.kg = False, self._wheel_kg
+            self.mm_per_s = -direction * lost_rpm * self._per_rpm
+        else:
+            super().give_way()
+
+    def react(self, seconds: float) -> None:
+        """What the tyre gave the body, the motor loses."""
+        if not self._stuck:
+            mm_per_s = self.mm_per_s - self.impulse / self.kg
+            rpm = mm_per_s / self._per_rpm if abs(mm_per_s) > _AT_REST else 0.0
+            self._plant.end_step_at(rpm, seconds)
+
+    def _holds(self) -> float:
+        rpm = self._plant.resistance_rpm(-math.copysign(1, self.impulse))[0]
+        return rpm * self._per_rpm * self._wheel_kg
 
 
 @dataclass
@@ -100,7 +138,7 @@ class Chassis:
     def advance(self, seconds: float) -> None:
         """Follows the motors' own step."""
         moving = any(self.velocity) or any(self.push_n) or self.twist_nm
-        if moving or any(wheel.plant.rpm or wheel.plant.tyre_load for wheel in self.wheels):
+        if moving or any(wheel.plant.rpm for wheel in self.wheels):
             self._roll(seconds)
         for _ in range(len(self._knocks)):
             degrees_per_s, left_s = self._knocks.pop(0)
@@ -117,28 +155,30 @@ class Chassis:
             inertia = self.inertia_kg_m2 * 1e6
         masses = self.mass_kg, self.mass_kg, inertia * _RADIANS**2
         momentum = self._momentum(masses, seconds)
-        most = self.traction * self.mass_kg * _GRAVITY_MM_PER_S2 * seconds
-        contacts = [
-            self._tyre(wheel, grip, most / len(self.wheels), seconds)
-            for wheel, grip in zip(self.wheels, self.grip, strict=True)
-        ]
-        if not any(wheel.row[1] for wheel in self.wheels):  # plain tyres do not roll sideways
-            contacts.append(_Contact((0, 1, 0), _FIXED_KG, 0, most))
-        after, impulses = _meet(masses, momentum, contacts)
-        normals = self._wall_normals()
-        while normals:
-            normal = min(normals, key=lambda row: _along(row, after))  # noqa: B023
-            if _along(normal, after) >= 0:
+        touched = self._wall_normals() if self.walls else []
+        pressed: list[Triple] = []
+        while True:
+            tyres, others = self._contacts(pressed, seconds)
+            after = _meet(masses, momentum, [*tyres, *others])
+            ahead = [row for row in touched if row not in pressed and _along(row, after) < 0]
+            if not ahead:
                 break
-            normals.remove(normal)
-            contacts.append(_Contact(normal, _FIXED_KG, 0, math.inf))
-            after, impulses = _meet(masses, momentum, contacts)
+            pressed.append(min(ahead, key=lambda row: _along(row, after)))
+        for tyre in tyres:
+            tyre.react(seconds)
+        self._move(after if max(map(abs, after)) > _AT_REST else (0.0, 0.0, 0.0), seconds)
 
-        if max(map(abs, after)) < _AT_REST:
-            after = 0.0, 0.0, 0.0
-        for wheel, contact, impulse in zip(self.wheels, contacts, impulses, strict=False):
-            self._react(wheel, contact, impulse, seconds)
-        self._move(after, seconds)
+    def _contacts(self, walls: list[Triple], seconds: float) -> tuple[list[_Tyre], list[_Contact]]:
+        most = self.traction * self.mass_kg * _GRAVITY_MM_PER_S2 * seconds
+        tyres, others, rolls_sideways = [], [], False
+        for wheel, grip in zip(self.wheels, self.grip, strict=True):
+            tyres.append(_Tyre(wheel, grip, self.stall_nm, most / len(self.wheels)))
+            rolls_sideways |= wheel.row[1] != 0
+        if not rolls_sideways:
+            others.append(_Contact((0, 1, 0), most))
+        for normal in walls:
+            others.append(_Contact(normal, math.inf))
+        return tyres, others
 
     def _momentum(self, masses: Triple, seconds: float) -> Triple:
         """What the body would have after this step, if it touched nothing."""
@@ -150,28 +190,6 @@ class Chassis:
             masses[1] * left + 1e3 * push_left * seconds,
             masses[2] * turn + 1e6 * _RADIANS * self.twist_nm * seconds,
         )
-
-    def _tyre(self, wheel: Wheel, grip: float, most_impulse: float, seconds: float) -> _Contact:
-        if not grip:  # off the floor
-            most_impulse, grip = 0, 1
-        row = wheel.row if grip == 1 else [mm / grip for mm in wheel.row]
-        plant = wheel.plant
-        if not plant.rpm:  # its own friction decides when it turns again
-            return _Contact(row, _FIXED_KG, 0, most_impulse)
-        kg = wheel.mass_kg(self.stall_nm)
-        carried = plant.tyre_load * wheel.stall_mn(self.stall_nm) * seconds
-        free_mm_per_s = plant.rpm * wheel.diameter_mm * math.pi / 60 + carried / kg
-        return _Contact(row, kg, free_mm_per_s, most_impulse)
-
-    def _react(self, wheel: Wheel, contact: _Contact, impulse: float, seconds: float) -> None:
-        """The motor carries this force into its next step, where it counts against stiction."""
-        plant = wheel.plant
-        if plant.rpm:
-            mm_per_s = contact.mm_per_s - impulse / contact.kg
-            rpm = mm_per_s * 60 / math.pi / wheel.diameter_mm if abs(mm_per_s) > _AT_REST else 0.0
-            plant.end_step_at(rpm, seconds)
-        load = impulse / seconds / wheel.stall_mn(self.stall_nm)
-        plant.tyre_load = max(-_MOST_CARRIED, min(_MOST_CARRIED, load))
 
     def _move(self, after: Triple, seconds: float) -> None:
         """By the same rule as a shaft's position, so that a tyre that grips does not creep."""
@@ -204,41 +222,36 @@ def _along(row: Sequence[float], velocity: Triple) -> float:
     return row[0] * velocity[0] + row[1] * velocity[1] + row[2] * velocity[2]
 
 
-def _meet(masses: Triple, momentum: Triple, contacts: list[_Contact]) -> tuple[Triple, list[float]]:
-    """The body's velocity, and each contact's impulse on it. The most overloaded slips first."""
-    slipping: dict[int, float] = {}
+def _meet(masses: Triple, momentum: Triple, contacts: list[_Contact]) -> Triple:
+    """The body's velocity. Sets each contact's impulse; the most overloaded gives way first."""
     while True:
-        velocity = _shared_velocity(masses, momentum, contacts, slipping)
-        impulses, worst, worst_excess = [], 0, 0.0
-        for index, (row, kg, mm_per_s, most) in enumerate(contacts):
-            impulse = slipping.get(index)
-            if impulse is None:
-                impulse = kg * (mm_per_s - _along(row, velocity))
-                if abs(impulse) - most > worst_excess:
-                    worst, worst_excess = index, abs(impulse) - most
-            impulses.append(impulse)
-        if not worst_excess:
-            return velocity, impulses
-        slipping[worst] = math.copysign(contacts[worst].most_impulse, impulses[worst])
+        velocity = _shared_velocity(masses, momentum, contacts)
+        worst, worst_excess = None, 0.0
+        for contact in contacts:
+            if not contact.slipping:
+                contact.impulse = contact.kg * (contact.mm_per_s - _along(contact.row, velocity))
+                if (excess := contact.excess()) > worst_excess:
+                    worst, worst_excess = contact, excess
+        if not worst:
+            return velocity
+        worst.give_way()
 
 
-def _shared_velocity(
-    masses: Triple, momentum: Triple, contacts: list[_Contact], slipping: dict[int, float]
-) -> Triple:
-    """Momentum over mass, where the mass is a symmetric matrix: forwards, left and turn."""
-    ff, ll, tt = masses
-    fl = ft = lt = 0.0
+def _shared_velocity(masses: Triple, momentum: Triple, contacts: list[_Contact]) -> Triple:
+    """Momentum over mass, where the mass is a symmetric matrix: forwards, sideways and turn."""
+    ff, ss, tt = masses
+    fs = ft = st = 0.0
     forwards, left, turn = momentum
-    for index, ((f, s, t), kg, mm_per_s, _) in enumerate(contacts):
-        impulse = slipping.get(index)
-        if impulse is None:
-            impulse = kg * mm_per_s
-            ff, ll, tt = ff + kg * f * f, ll + kg * s * s, tt + kg * t * t
-            fl, ft, lt = fl + kg * f * s, ft + kg * f * t, lt + kg * s * t
+    for contact in contacts:
+        (f, s, t), kg, impulse = contact.row, contact.kg, contact.impulse
+        if not contact.slipping:
+            impulse = kg * contact.mm_per_s
+            ff, ss, tt = ff + kg * f * f, ss + kg * s * s, tt + kg * t * t
+            fs, ft, st = fs + kg * f * s, ft + kg * f * t, st + kg * s * t
         forwards, left, turn = forwards + impulse * f, left + impulse * s, turn + impulse * t
     # By elimination: beside a fixed mass, determinants would lose the small ones to rounding.
-    ll, lt, tt = ll - fl * fl / ff, lt - fl * ft / ff, tt - ft * ft / ff
-    left, turn = left - forwards * fl / ff, turn - forwards * ft / ff
-    turn = (turn - left * lt / ll) / (tt - lt * lt / ll)
-    left = (left - lt * turn) / ll
-    return (forwards - fl * left - ft * turn) / ff, left, turn
+    ss, st, tt = ss - fs * fs / ff, st - fs * ft / ff, tt - ft * ft / ff
+    left, turn = left - forwards * fs / ff, turn - forwards * ft / ff
+    turn = (turn - left * st / ss) / (tt - st * st / ss)
+    left = (left - st * turn) / ss
+    return (forwards - fs * left - ft * turn) / ff, left, turn

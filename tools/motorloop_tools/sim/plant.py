@@ -45,10 +45,10 @@ class Plant:
 
     current: float = field(default=0.0, repr=False)  # as a share of the stall current
     supply_now: float = field(default=1.0, repr=False)  # after the sag
-    tyre_load: float = field(default=0.0, repr=False)  # a chassis sets this torque on the shaft
 
     _play_deg: float = field(default=0.0, repr=False)  # the load's lead on the shaft
     _load_speed: float | None = field(default=None, repr=False)
+    _last_step: tuple[float, float, float] = field(default=(0.0, 0.0, 0.0), repr=False)
     _time_s: float = field(default=0.0, repr=False)
     _in_transit: deque[tuple[float, float, float]] = field(default_factory=deque, repr=False)
     _applied: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
@@ -98,11 +98,11 @@ class Plant:
         load = self.load
         if self.arm_load:
             load += self.arm_load * math.cos(math.radians(self.load_degrees - self.arm_level_deg))
-        drive = self.current - self.tyre_load
+        self._last_step = speed, self.current - load, seconds / self.tau_s
         if self.backlash_deg:
-            after = self._with_backlash(speed, drive, load, seconds, 6 * ideal_rpm)
+            after = self._with_backlash(speed, load, seconds, 6 * ideal_rpm)
         else:
-            after = self._turn(speed, drive - load, seconds / self.tau_s)
+            after = self._turn(*self._last_step)
         if self.blocked:
             speed = after = 0.0
         self.rpm = after * ideal_rpm
@@ -121,30 +121,47 @@ class Plant:
             self._load_speed += (rpm - self.rpm) * (1 - self.friction) / self.top_rpm
         self.rpm = rpm
 
+    def resistance_rpm(self, direction: float) -> tuple[float, float]:
+        """For a step that ended at rest: what it would have taken from a shove in this direction.
+
+        A shove is measured by the speed it would give a free shaft. The first figure is the most
+        that leaves the shaft at rest, and the second is what a greater one loses.
+        """
+        stop_deg = self.end_stops_deg[direction > 0]
+        if self.blocked or (self.degrees - stop_deg) * direction > -1e-9:
+            return math.inf, math.inf
+        speed, torque, taus = self._last_step
+        ideal_rpm = self.top_rpm / (1 - self.friction)
+        helping, friction = (speed + torque * taus) * direction, self._friction(direction) * taus
+        holding = friction * (1 if speed else self.stiction)
+        return max(0, holding - helping) * ideal_rpm, (friction - helping) * ideal_rpm
+
+    def _friction(self, direction: float) -> float:
+        friction = self.friction * (1 + self.friction_bias * direction)
+        if self.friction_ripple:
+            friction *= 1 + self.friction_ripple * math.sin(3 * math.radians(self.degrees))
+        return friction
+
     def _turn(self, speed: float, torque: float, taus: float, friction_share: float = 1) -> float:
         """A body's speed after so many of its time constants, against dry friction."""
         direction = math.copysign(1, speed or torque)
-        friction = self.friction * friction_share * (1 + self.friction_bias * direction)
-        if self.friction_ripple:
-            friction *= 1 + self.friction_ripple * math.sin(3 * math.radians(self.degrees))
+        friction = self._friction(direction) * friction_share
         if not speed and abs(torque) <= friction * self.stiction:
             return 0.0
         after = speed + (torque - direction * friction) * taus
         return after if after * direction > 0 else 0.0
 
-    def _with_backlash(
-        self, speed: float, drive: float, load: float, seconds: float, deg_per_s: float
-    ) -> float:
+    def _with_backlash(self, speed: float, load: float, seconds: float, deg_per_s: float) -> float:
         """The shaft and the load turn apart within the play, and as one at either end of it."""
         taus, share = seconds / self.tau_s, self.load_share
         load_speed = speed if self._load_speed is None else self._load_speed
-        after = self._turn(speed, drive, taus / (1 - share), 1 - _LOAD_FRICTION_SHARE)
+        after = self._turn(speed, self.current, taus / (1 - share), 1 - _LOAD_FRICTION_SHARE)
         after = 0.0 if self.blocked else after
         load_after = self._turn(load_speed, -load, taus / share, _LOAD_FRICTION_SHARE)
         self._play_deg += (load_after - after) * deg_per_s * seconds
         if abs(self._play_deg) > self.backlash_deg / 2:
             self._play_deg = math.copysign(self.backlash_deg / 2, self._play_deg)
             together = speed + share * (load_speed - speed)  # the teeth meet without a bounce
-            after = load_after = self._turn(together, drive - load, taus)
+            after = load_after = self._turn(together, self.current - load, taus)
         self._load_speed = 0.0 if self.blocked else load_after
         return after
