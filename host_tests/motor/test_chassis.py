@@ -76,6 +76,15 @@ def test_full_grip_does_not_creep_through_starts_stops_and_reversals(rows, plant
     assert chassis.degrees == pytest.approx(moved[2], abs=1e-3) and abs(moved[2]) > 0.1
 
 
+@pytest.mark.parametrize("rows", [TWO, FOUR, MECANUM])
+def test_a_limit_that_is_never_reached_changes_nothing(rows):
+    free, limited = (body(rows, mass_kg=2, traction=traction) for traction in (math.inf, 1000))
+    for chassis in (free, limited):
+        chassis.grip[0] = 0.9
+        run(chassis, 0.2, 1, 0.5, 0.8, 0.3)
+    assert free.pose == pytest.approx(limited.pose) and free.x > 20
+
+
 def test_unequal_wheels_go_round_a_circle():
     chassis = body(mass_kg=0.001, grip=[0.5, 1])
     run(chassis, 0.5, 1, 1)

@@ -15,6 +15,8 @@ _AT_REST = 1e-5  # mm/s or degrees/s; slower than this is an effect of that mass
 Triple = tuple[float, float, float]  # forwards, to the left, and anticlockwise
 Point = tuple[float, float]
 Wall = tuple[Point, Point]
+_Joined = tuple[Sequence[float], float, float]  # a row, and the mass and momentum added along it
+_SIDEWAYS = 0.0, 1.0, 0.0
 
 
 @dataclass
@@ -31,6 +33,10 @@ class Wheel:
         ideal_mm_per_s = plant.top_rpm / (1 - plant.friction) * self.diameter_mm * math.pi / 60
         return stall_mn * plant.tau_s / ideal_mm_per_s
 
+    def end_step_at(self, mm_per_s: float, seconds: float) -> None:
+        rpm = mm_per_s * 60 / math.pi / self.diameter_mm if abs(mm_per_s) > _AT_REST else 0.0
+        self.plant.end_step_at(rpm, seconds)
+
 
 class _Contact:
     """Something fixed that touches the body along `row`, and holds it unless it slips."""
@@ -39,6 +45,11 @@ class _Contact:
 
     def __init__(self, row: Sequence[float], most_impulse: float) -> None:
         self.row, self.most_impulse = row, most_impulse
+
+    def joined(self) -> _Joined:
+        if self.slipping:
+            return self.row, 0, self.impulse
+        return self.row, self.kg, self.kg * self.mm_per_s
 
     def excess(self) -> float:
         return abs(self.impulse) - self.most_impulse
@@ -53,7 +64,7 @@ class _Tyre(_Contact):
     def __init__(self, wheel: Wheel, grip: float, stall_nm: float, most_impulse: float) -> None:
         self.row = wheel.row if grip in (0, 1) else [mm / grip for mm in wheel.row]
         self.most_impulse = most_impulse if grip else 0
-        self._plant, self._wheel_kg = wheel.plant, wheel.mass_kg(stall_nm)
+        self._wheel, self._wheel_kg = wheel, wheel.mass_kg(stall_nm)
         self._per_rpm = wheel.diameter_mm * math.pi / 60  # mm/s
         self._stuck = not wheel.plant.rpm
         if not self._stuck:
@@ -66,7 +77,7 @@ class _Tyre(_Contact):
     def give_way(self) -> None:
         if self._stuck and self._holds() < self.most_impulse:
             direction = -math.copysign(1, self.impulse)
-            lost_rpm = self._plant.resistance_rpm(direction)[1]
+            lost_rpm = self._wheel.plant.resistance_rpm(direction)[1]
             self._stuck, self.kg = False, self._wheel_kg
             self.mm_per_s = -direction * lost_rpm * self._per_rpm
         else:
@@ -75,12 +86,10 @@ class _Tyre(_Contact):
     def react(self, seconds: float) -> None:
         """What the tyre gave the body, the motor loses."""
         if not self._stuck:
-            mm_per_s = self.mm_per_s - self.impulse / self.kg
-            rpm = mm_per_s / self._per_rpm if abs(mm_per_s) > _AT_REST else 0.0
-            self._plant.end_step_at(rpm, seconds)
+            self._wheel.end_step_at(self.mm_per_s - self.impulse / self.kg, seconds)
 
     def _holds(self) -> float:
-        rpm = self._plant.resistance_rpm(-math.copysign(1, self.impulse))[0]
+        rpm = self._wheel.plant.resistance_rpm(-math.copysign(1, self.impulse))[0]
         return rpm * self._per_rpm * self._wheel_kg
 
 
@@ -156,6 +165,33 @@ class Chassis:
         masses = self.mass_kg, self.mass_kg, inertia * _RADIANS**2
         momentum = self._momentum(masses, seconds)
         touched = self._wall_normals() if self.walls else []
+        may_slip = touched or self.traction != math.inf
+        after = None if may_slip else self._roll_freely(masses, momentum, seconds)
+        after = after or self._roll_with_limits(masses, momentum, touched, seconds)
+        self._move(after if math.hypot(*after) > _AT_REST else (0.0, 0.0, 0.0), seconds)
+
+    def _roll_freely(self, masses: Triple, momentum: Triple, seconds: float) -> Triple | None:
+        """The usual case at half the cost: every wheel turns, and nothing can give way."""
+        joined: list[_Joined] = []
+        rolls_sideways = False
+        for wheel, grip in zip(self.wheels, self.grip, strict=True):
+            if not (wheel.plant.rpm and grip):
+                return None
+            kg = wheel.mass_kg(self.stall_nm)
+            mm_per_s = wheel.plant.rpm * wheel.diameter_mm * math.pi / 60
+            joined.append((wheel.row, kg / grip / grip, kg * mm_per_s / grip))
+            rolls_sideways |= wheel.row[1] != 0
+        if not rolls_sideways:
+            joined.append((_SIDEWAYS, _FIXED_KG, 0))
+        after = _shared_velocity(masses, momentum, joined)
+        for wheel, grip in zip(self.wheels, self.grip, strict=True):
+            wheel.end_step_at(_along(wheel.row, after) / grip, seconds)
+        return after
+
+    def _roll_with_limits(
+        self, masses: Triple, momentum: Triple, touched: list[Triple], seconds: float
+    ) -> Triple:
+        """A wall counts only if the body would otherwise go into it, since it cannot pull."""
         pressed: list[Triple] = []
         while True:
             tyres, others = self._contacts(pressed, seconds)
@@ -166,7 +202,7 @@ class Chassis:
             pressed.append(min(ahead, key=lambda row: _along(row, after)))
         for tyre in tyres:
             tyre.react(seconds)
-        self._move(after if max(map(abs, after)) > _AT_REST else (0.0, 0.0, 0.0), seconds)
+        return after
 
     def _contacts(self, walls: list[Triple], seconds: float) -> tuple[list[_Tyre], list[_Contact]]:
         most = self.traction * self.mass_kg * _GRAVITY_MM_PER_S2 * seconds
@@ -175,7 +211,7 @@ class Chassis:
             tyres.append(_Tyre(wheel, grip, self.stall_nm, most / len(self.wheels)))
             rolls_sideways |= wheel.row[1] != 0
         if not rolls_sideways:
-            others.append(_Contact((0, 1, 0), most))
+            others.append(_Contact(_SIDEWAYS, most))
         for normal in walls:
             others.append(_Contact(normal, math.inf))
         return tyres, others
@@ -214,6 +250,8 @@ class Chassis:
 
 
 def _rotated(x: float, y: float, degrees: float) -> Point:
+    if not (x or y):
+        return 0.0, 0.0
     cos, sin = math.cos(degrees * _RADIANS), math.sin(degrees * _RADIANS)
     return x * cos - y * sin, x * sin + y * cos
 
@@ -225,7 +263,7 @@ def _along(row: Sequence[float], velocity: Triple) -> float:
 def _meet(masses: Triple, momentum: Triple, contacts: list[_Contact]) -> Triple:
     """The body's velocity. Sets each contact's impulse; the most overloaded gives way first."""
     while True:
-        velocity = _shared_velocity(masses, momentum, contacts)
+        velocity = _shared_velocity(masses, momentum, [each.joined() for each in contacts])
         worst, worst_excess = None, 0.0
         for contact in contacts:
             if not contact.slipping:
@@ -237,17 +275,14 @@ def _meet(masses: Triple, momentum: Triple, contacts: list[_Contact]) -> Triple:
         worst.give_way()
 
 
-def _shared_velocity(masses: Triple, momentum: Triple, contacts: list[_Contact]) -> Triple:
+def _shared_velocity(masses: Triple, momentum: Triple, joined: list[_Joined]) -> Triple:
     """Momentum over mass, where the mass is a symmetric matrix: forwards, sideways and turn."""
     ff, ss, tt = masses
     fs = ft = st = 0.0
     forwards, left, turn = momentum
-    for contact in contacts:
-        (f, s, t), kg, impulse = contact.row, contact.kg, contact.impulse
-        if not contact.slipping:
-            impulse = kg * contact.mm_per_s
-            ff, ss, tt = ff + kg * f * f, ss + kg * s * s, tt + kg * t * t
-            fs, ft, st = fs + kg * f * s, ft + kg * f * t, st + kg * s * t
+    for (f, s, t), kg, impulse in joined:
+        ff, ss, tt = ff + kg * f * f, ss + kg * s * s, tt + kg * t * t
+        fs, ft, st = fs + kg * f * s, ft + kg * f * t, st + kg * s * t
         forwards, left, turn = forwards + impulse * f, left + impulse * s, turn + impulse * t
     # By elimination: beside a fixed mass, determinants would lose the small ones to rounding.
     ss, st, tt = ss - fs * fs / ff, st - fs * ft / ff, tt - ft * ft / ff
