@@ -7,7 +7,16 @@ first use, so that `PID` alone costs no motor or hardware code.
 import sys
 
 __version__ = "0.1.0"
-__all__ = ("PID", "DriveBase", "Group", "Motor", "MotorError", "serve", "spline_error")
+__all__ = (
+    "PID",
+    "DriveBase",
+    "Group",
+    "MecanumBase",
+    "Motor",
+    "MotorError",
+    "serve",
+    "spline_error",
+)
 
 try:
     _motorloop  # type: ignore[name-defined]  # noqa: B018 (`loop/board.py` adds this builtin)
@@ -26,6 +35,7 @@ def __getattr__(name: str) -> object:
         "Motor": "motor" if sys.implementation.version >= (1, 26) else "too_old",
         "Group": "group",
         "DriveBase": "drive_base",
+        "MecanumBase": "mecanum_base",
         "MotorError": "errors",
         "serve": "remote.serve",
         "deployed": "deployed",  # MicroPython would not go on to look for the submodule

@@ -23,13 +23,12 @@ _GROUP_SETTING = const(3)
 
 
 @micropython.viper
-def _command_speeds(team: object, rpms: object, keep_ratio: object) -> object:
-    speeds = team.speeds
+def _command_speeds(team: object, rpms: object, speeds: object, keep_ratio: object) -> object:
     at = 0
     for axis in team.axes:
         speeds[at + 0] = axis.units.speed(rpms[at + 0])
         at += 1
-    team.run(_RUN if keep_ratio else _SPEED)
+    team.run(_RUN if keep_ratio else _SPEED, speeds)
 
 
 class Group:
@@ -41,6 +40,7 @@ class Group:
         self._keep_ratio = flag("keep_ratio", keep_ratio)
         self._team = Team([motor._moves() for motor in motors])
         self._size = len(motors)
+        self._speeds = [0] * len(motors)
 
     def move_to(self, *degrees: float, **options: "Unchecked") -> None:
         """Start on one tick, stay in proportion, and end together. Keywords are as for a Motor."""
@@ -53,7 +53,7 @@ class Group:
     def speed(self, *rpm: float) -> None:
         if len(rpm) != self._size:
             self._each(rpm)
-        _command_speeds(self._team, rpm, self._keep_ratio)
+        _command_speeds(self._team, rpm, self._speeds, self._keep_ratio)
 
     def stop(self) -> None:
         self._team.stop()

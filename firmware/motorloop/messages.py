@@ -38,17 +38,19 @@ _BEYOND_LIMITS = const(28)
 _CUT_SHORT = const(29)
 _BAD_WAIT = const(30)
 _CLOSED_MEMBER = const(31)
+_UNLIKE_SIDES = const(32)
+_BAD_ROBOT_WAIT = const(33)
 
 TEXTS = {
     _NO_PWM: "{}; release a PWM that other code holds",
     _GROUP_MEMBERS: "a Group takes different Motors: Group(left, right) or Group(*motors)",
     _ONE_FOR_EACH: "give one value for each of {} motors",
     _GROUP_SETTING: "a Group has no settings: set {} on each motor",
-    _SAME_WHEEL: "a DriveBase takes two different Motors: left, and then right",
-    _UNLIKE_ENCODERS: "a DriveBase needs two motors with the same counts_per_rev",
+    _SAME_WHEEL: "a {} takes a different Motor for each wheel",
+    _UNLIKE_ENCODERS: "a {} needs motors with the same counts_per_rev",
     _BAD_POSE: "pose must be (x_mm, y_mm, heading_degrees), not {!r}",
-    _BAD_MOVE_KEYWORD: "{} is not a keyword here; they are then, {}",
-    _BASE_SETTING: "cannot set {}; a DriveBase has pose, {}",
+    _BAD_MOVE_KEYWORD: "{} is not a keyword here; they are then, now, {}",
+    _BASE_SETTING: "cannot set {}; a robot has pose, {}",
     _NOT_A_SETTING: "{} is not a setting; they are {}",
     _FOREIGN_PIN: "{} pin {!r} is not on the {} itself; choose another",
     _UNKNOWN_PIN: (
@@ -82,4 +84,6 @@ TEXTS = {
     _CUT_SHORT: "the move was cut short by another command",
     _BAD_WAIT: "wait must be True or False; a speed is given as rpm=",
     _CLOSED_MEMBER: "a Motor that is closed cannot be used; make it again",
+    _UNLIKE_SIDES: "a DriveBase takes a Motor for each side, or for each side a list of two",
+    _BAD_ROBOT_WAIT: "wait must be True or False; a speed is given as mm_per_s= or degrees_per_s=",
 }

@@ -3,6 +3,7 @@
 import builtins
 import sys
 
+import motorloop
 from motorloop import Motor
 from motorloop.control.compat import const, tidy_heap
 from motorloop.loop import board
@@ -26,11 +27,12 @@ def make(motors: "Sequence[Values]", robot: "Values | None") -> "Values":
     names: Values = {"Motor": Motor, "motor": made[0], "motors": made}
     if robot:
         tidy_heap()
-        from motorloop.drive_base import DriveBase
-
         keywords = dict(robot)
-        left, right = made[keywords.pop("left") - 1], made[keywords.pop("right") - 1]
-        names["robot"] = DriveBase(left, right, **keywords)
+        kind = getattr(motorloop, keywords.pop("kind", "DriveBase"))
+        for place in kind.PLACES:  # each is a motor's number, or several
+            at = keywords[place]
+            keywords[place] = made[at - 1] if isinstance(at, int) else [made[n - 1] for n in at]
+        names["robot"] = kind(**keywords)
     global latest
     latest = board.current().axes[-len(made) :], names, (motors, robot)
     return names

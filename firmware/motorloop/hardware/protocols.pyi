@@ -99,6 +99,10 @@ class Chip(Protocol):
         """Number 0 is the ticker's, and 1 the supervisor's."""
 
     @property
+    def schedule(self) -> object:
+        """As in `micropython`."""
+
+    @property
     def disable_irq(self) -> object:
         """With `enable_irq`, holds the tick off. Both are called from viper."""
 

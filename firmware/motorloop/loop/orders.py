@@ -107,6 +107,11 @@ class Orders:
         for partner in self.partners:
             partner.halt(fault)
 
+    @micropython.viper
+    def end_in(self, mode: int) -> object:
+        """Change the mode that the command in hand goes to when it is done."""
+        ptr32(self.handle)[_THEN] = mode
+
     def keep_alive(self) -> None:
         """As far as the timeout goes, a command has come."""
         self.signals[_HEARD] = (self.signals[_HEARD] & _CLOCK_MASK >> 1) + 1

@@ -134,19 +134,24 @@ def start(movers: object, orders: object, wait: object, meanwhile: object) -> ob
         for mover in movers:
             mover.started()
         if wait:
-            _wait(movers, meanwhile)
+            wait_for(movers, meanwhile)
     except KeyboardInterrupt:
         _stop(movers)
         raise KeyboardInterrupt  # viper has no bare raise
 
 
-def _wait(movers: "list[Mover]", meanwhile: "Callable[[], object] | None") -> None:
+def wait_for(
+    movers: "list[Mover]", meanwhile: "Callable[[], object] | None", once: bool = False
+) -> None:
+    """Until their moves are done, or with `once` for a moment. If one fails, all stop."""
     board = movers[0].axis.board
     try:
         while not all([mover.finished() for mover in movers]):
             board.chip.sleep_ms(2)
             if meanwhile:
                 meanwhile()
+            if once:
+                return
     except BaseException:
         _stop(movers)
         raise

@@ -13,8 +13,6 @@ _MOVING = const(1)
 _SUBMODE = const(29)
 _AIM_HIGH = const(1)
 _AIM_LOW = const(2)
-_LEAD = const(7)
-_PER_COUNT = const(16)
 _MAX_COUNTS = const(17)
 _LAST_COUNTS = const(1)
 
@@ -28,9 +26,9 @@ def _shift(arguments: object) -> object:
     state[_AIM_LOW] = (state[_AIM_LOW] + counts) & 0xFFFFFF
     if not slipped:
         recount(mover.axis.handle, high, low)
-    elif not ((state[_MAX_COUNTS] >> 2) - counts | (state[_MAX_COUNTS] >> 2) + counts) >> 31:
-        lead = state[_LEAD] + counts * state[_PER_COUNT]
-        state[_LEAD] = state[_LEAD] if (lead + (1 << 29)) >> 30 else lead
+    else:  # for the pacer, when they run at a speed; this keeps its product within 2^27
+        most = state[_MAX_COUNTS] >> 2
+        counts = ((counts >> 31) | 1) * most if (most - counts | most + counts) >> 31 else counts
         ptr32(mover.member.handle)[_LAST_COUNTS] += counts
 
 

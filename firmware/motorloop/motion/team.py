@@ -8,6 +8,8 @@ from motorloop.loop.position.load import most_rpm_per_s
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from motorloop.control.compat import object
     from motorloop.loop.axis import Axis
     from motorloop.loop.units import Place
@@ -50,15 +52,15 @@ class Team:
                 mover.member = member
         self._pacer = pacer.Pacer(self.board.ticker.clock, [mover.member for mover in movers])
         self.number = self._pacer.number
-        self.speeds = [0] * len(axes)  # for `run`
         self._is_stale = False  # the command in hand has another acceleration
         self._handles = [axis.handle for axis in axes]
-        self._quick = self.speeds, self.board.chip.disable_irq, self.board.chip.enable_irq, adjust
+        self._quick = self.board.chip.disable_irq, self.board.chip.enable_irq, adjust
         self._rpm_per_s: float | None = None
+        self.braking: float | None = None
 
-    def limit_acceleration(self, rpm_per_s: "float | None") -> None:
+    def limit_acceleration(self, rpm_per_s: "float | None", braking: "float | None") -> None:
         """For `run`. With None, each member's own applies."""
-        self._rpm_per_s = rpm_per_s
+        self._rpm_per_s, self.braking = rpm_per_s, braking
         self._is_stale = True
 
     def _join(self) -> None:
@@ -68,9 +70,9 @@ class Team:
             orders.add(_TEAM, self.number)
 
     @micropython.viper
-    def run(self, mode: int) -> object:
+    def run(self, mode: int, speeds: object) -> object:
         """Hold the `speeds`: in proportion in RUN mode, and each by itself in SPEED mode."""
-        speeds, disable, enable, change = self._quick
+        disable, enable, change = self._quick
         number = int(self.number) if mode == _RUN else 0
         handles = self._handles
         before = disable()  # so that all change on one tick; nothing here can raise
@@ -86,53 +88,66 @@ class Team:
             at += 1
         enable(before)
         if strays:
-            self._start_running(mode)
+            self._start_running(mode, speeds)
 
-    def _start_running(self, mode: int) -> None:
+    def _start_running(self, mode: int, speeds: "Sequence[int]") -> None:
         self._is_stale = False
         if mode == _SPEED:
-            for axis, speed in zip(self.axes, self.speeds):
+            for axis, speed in zip(self.axes, speeds):
                 axis.order_speed(speed, 0)
             return self.board.start(self.orders)
         if any(axis.signals[_FENCED] for axis in self.axes):
             from motorloop.motion import fenced_run
 
-            fenced_run.order(self, self._rpm_per_s)
+            fenced_run.order(self, speeds, self._rpm_per_s)
         else:
-            for axis, speed in zip(self.axes, self.speeds):
+            for axis, speed in zip(self.axes, speeds):
                 axis.orders.write(_RUN, _ONE_WAY, 0, speed)
                 axis.orders.add(_ASKED_RISE, axis.units.ramp_step(self._rpm_per_s))
+                axis.orders.add(_ASKED_FALL, axis.units.ramp_step(self.braking))
         self._join()
         self.board.start(self.orders)
 
     def order_move(
-        self, goals: "list[Place]", then: str, rpm: "float | None", acceleration: "float | None"
+        self,
+        goals: "list[Place]",
+        then: str,
+        rpm: "float | None",
+        acceleration: "float | None",
+        braking: "float | None" = None,
     ) -> None:
         # Trajectories of one shape, scaled by distance, take the same time.
-        spans, rpms = [], []
+        spans = []
         for mover, goal in zip(self.movers, goals):
             axis = mover.axis
             start = mover.start_of_next() if axis.arrived() else mover.here()
             counts = abs(goal[0] - start[0] + goal[1] - start[1])
             spans.append(axis.units.degrees(counts) if counts >= 1 else 0)
             mover.order_move(goal, rpm, then)
-            rpms.append(rpm or axis.settings.values["move_rpm"])
             if acceleration is not None:
                 mover.order_acceleration(acceleration)
+        rpms, rises, falls = self.paces(rpm, acceleration, braking)
         for axis, span, scaled in zip(self.axes, spans, _in_proportion(rpms, spans)):
             if span:
                 axis.orders.add(_ASKED_SPEED, round(scaled * axis.units.per_rpm) or 1)
-        self.order_ramps(spans, acceleration)
+        self.order_ramps(spans, rises, falls)
         self._join()
 
-    def order_ramps(self, spans: "list[float]", rpm_per_s: "float | None") -> None:
-        rises, falls = [], []
+    def paces(
+        self, rpm: "float | None", acceleration: "float | None", braking: "float | None"
+    ) -> "tuple[list[float], list[float], list[float]]":
+        """Each member's speed, acceleration and braking: as asked or set, if its load allows."""
+        rpms, rises, falls = [], [], []
         for axis in self.axes:
             values = axis.settings.values
             most = most_rpm_per_s(axis.units, values, axis.signals[_LAG_TICKS])
-            rise = rpm_per_s or values["acceleration"] or axis.units.move_rpm_per_s
+            rise = acceleration or values["acceleration"] or axis.units.move_rpm_per_s
+            rpms.append(rpm or values["move_rpm"])
             rises.append(min(most, rise))
-            falls.append(min(most, values["deceleration"] or rise))
+            falls.append(min(most, braking or values["deceleration"] or rise))
+        return rpms, rises, falls
+
+    def order_ramps(self, spans: "list[float]", rises: "list[float]", falls: "list[float]") -> None:
         for signal, ramps in ((_ASKED_RISE, rises), (_ASKED_FALL, falls)):
             for axis, own, scaled in zip(self.axes, ramps, _in_proportion(ramps, spans)):
                 # One that is turning keeps its full braking, however short its way.

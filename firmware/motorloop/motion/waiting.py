@@ -92,7 +92,9 @@ class Waiting:
                 mover.axis.stop()
 
     async def _wait(self) -> None:
-        movers = [mover for mover in self._movers if not mover.done()]
+        # A wheel that rests now may have a part in the moves that wait their turn.
+        commands = [mover.axis.signals[_COMMAND] for mover in self._movers if not mover.done()]
+        movers = [mover for mover in self._movers if mover.axis.signals[_COMMAND] in commands]
         homings = [mover.homing for mover in movers if mover.axis.signals[_SUBMODE] == _HOMING]
         while not all([mover.finished() for mover in movers]):
             self._note(movers)

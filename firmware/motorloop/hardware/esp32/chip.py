@@ -4,6 +4,7 @@ import sys
 from time import sleep_ms, sleep_us, ticks_us
 
 from machine import ADC, PWM, Pin
+from micropython import schedule
 
 from motorloop.control.compat import const
 from motorloop.hardware.esp32 import heaps, rules
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from motorloop.hardware.protocols import Reader, Timer
 
 __all__ = ("PWM", "Encoder", "Pin", "ResetHook", "Watchdog",
-           "rules", "sleep_ms", "sleep_us", "ticks_us")  # fmt: skip
+           "rules", "schedule", "sleep_ms", "sleep_us", "ticks_us")  # fmt: skip
 
 NAME = "esp32s3" if "S3" in sys.implementation._machine.split(" with ")[-1] else "esp32"
 CLOCK_PAGE = 0

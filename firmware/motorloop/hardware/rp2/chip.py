@@ -4,6 +4,7 @@ import sys
 from time import sleep_ms, sleep_us, ticks_us
 
 from machine import PWM, WDT, Pin, Timer, disable_irq, enable_irq, mem32
+from micropython import schedule
 from rp2 import PIO
 
 from motorloop.control.compat import block, const, micropython, ptr32
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from motorloop.hardware.protocols import Reader
 
 __all__ = ("PWM", "Encoder", "Pin", "ResetHook", "disable_irq", "enable_irq", "rules",
-           "sleep_ms", "sleep_us", "ticks_us")  # fmt: skip
+           "schedule", "sleep_ms", "sleep_us", "ticks_us")  # fmt: skip
 
 # Copied from signals.py by `make generate`.
 _BRIDGE_OFF = const(1 << 20)

@@ -29,6 +29,7 @@ _MODE = const(28)
 _TEAM = const(30)
 _ASKED_SPEED = const(33)
 _ASKED_RISE = const(34)
+_ASKED_FALL = const(35)
 _FROM_MODE = const(18)
 _FOLLOWING_ERROR = const(21)
 _WANTED_FALL = const(61)
@@ -47,7 +48,7 @@ _SIGNALS = const(0)
 _CLOCK_AT = const(0)  # the address of the ticker's block
 _NUMBER = const(1)  # the TEAM of its members
 _SIZE = const(2)
-_SHOVED = const(3)  # a shaft was forced further than can be kept count of, since they came to rest
+_SHOVED = const(3)  # a shaft was forced far out of step, since they came to rest
 _MEMBERS = const(4)  # the addresses of their blocks
 
 # A member's block.
@@ -99,7 +100,7 @@ def pace(team: ptr32) -> object:
             if gap:
                 step = signals[_ASKED_RISE] or state[_SET_RISE]
                 if ramp and (gap ^ ramp) >> 31:
-                    step = state[_SET_FALL] or step
+                    step = signals[_ASKED_FALL] or state[_SET_FALL] or step
                 step = step if step < state[_SET_MOST_STEP] else state[_SET_MOST_STEP]
                 gap = (gap ^ (gap >> 31)) // step + 1
                 ramp_ticks = gap if gap > ramp_ticks else ramp_ticks
@@ -151,7 +152,7 @@ def pace(team: ptr32) -> object:
         if signals[_TEAM] - team[_NUMBER] or not signals[_MODE] >> 2:
             continue
         behind = (along * state[_DIRECTION]) >> 2
-        error = state[_ERROR] - behind
+        error = state[_ERROR] = state[_ERROR] - behind
         most = state[_MAX_ERROR] << 2
         if (most - error | most + error) >> 31:
             error = ((error >> 31) | 1) * most
@@ -167,8 +168,9 @@ def pace(team: ptr32) -> object:
         drift = error + drift if length else 0
         if signals[_MODE] - _POSITION:  # RUN has no distance to make up
             # At rest it holds nothing, but what an uneven stop left is put right on setting off.
-            state[_ERROR] = error if length or not team[_SHOVED] else 0
-            signals[_PACED_TRIM] = (drift * state[_GAIN]) >> 16
+            if team[_SHOVED] and not length:
+                state[_ERROR] = 0
+            signals[_PACED_TRIM] = ((drift >> 8) * state[_GAIN]) >> 8
             gap = signals[_PACED_SPEED] = signals[_ASKED_SPEED] << 6
             gap -= ramp
             step = (gap ^ (gap >> 31)) // ramp_ticks + 1 if gap else 0

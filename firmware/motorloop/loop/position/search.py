@@ -142,12 +142,20 @@ class Search(Stage):
         if phase > _RETURNING:
             self._end(phase)
         elif phase == _RETURNING:
-            aim(self._trajectory, state[_HOME_HIGH], state[_HOME_LOW], signals[_ASKED_SPEED], 0)
+            aim(
+                self._trajectory,
+                state[_HOME_HIGH],
+                state[_HOME_LOW],
+                signals[_ASKED_SPEED],
+                0,
+                0,
+                0,
+            )
         else:
             speed = speed if phase == _SEEKING else 0 - speed
             if speed - state[_AIMED_SPEED] or not signals[_RAMP]:
                 state[_AIMED_SPEED] = speed
-                aim(self._trajectory, ((speed >> 31) | 1) * _FAR_HIGH, 0, speed, 1)
+                aim(self._trajectory, ((speed >> 31) | 1) * _FAR_HIGH, 0, speed, 1, 0, 0)
 
     @micropython.viper
     def _end(self, phase: int) -> object:

@@ -104,7 +104,7 @@ def receive(parts: object) -> bool:
     signals = ptr32(state[_SIGNALS])
     if signals[_MODE] - _POSITION | signals[_SUBMODE] - _TRACKING:
         return False
-    aim(trajectory, state[_NEW_HIGH], state[_NEW_LOW], state[_MOVE_SPEED], 0)
+    aim(trajectory, state[_NEW_HIGH], state[_NEW_LOW], state[_MOVE_SPEED], 0, 0, 0)
 
     phase = (state[_NEW_US] - ptr32(signals[_CLOCK])[_CLOCK_TICKED_US]) & _CLOCK_MASK
     phase = (phase << 4) // state[_PERIOD_US] if phase < state[_PERIOD_US] << 1 else 0

@@ -9,7 +9,7 @@ Every closed-loop command with a position in it is a goal, and caps on speed and
 At each tick, `advance` finds how far there is to go, `limits.py` narrows that if there are soft
 limits, and `plan` gives the fastest speed from which the shaft can still stop. The reference ramps
 to that. So the goal may change at any time, and whatever guides the command does so by calling
-`aim`. A queue of moves would be such a guide: to pass a point at speed, aim beyond it.
+`aim`. A robot's queue of moves is such a guide: to pass a point at speed, it aims beyond it.
 
 Nothing here holds a position but the goal, so a move is the same anywhere.
 """
@@ -210,8 +210,13 @@ def plan(state: ptr32, approach: object) -> object:
 
 
 @micropython.viper
-def aim(state: ptr32, high: int, low: int, speed: int, one_way: int) -> object:
-    """Head for this goal at no more than this speed, whose sign is the direction if `one_way`."""
+def aim(
+    state: ptr32, high: int, low: int, speed: int, one_way: int, rise: int, fall: int
+) -> object:
+    """Head for this goal at no more than this speed, whose sign is the direction if `one_way`.
+
+    A `rise` or a `fall` of 0 stands for the setting.
+    """
     signals = ptr32(state[_SIGNALS])
     sign = (speed >> 31) | 1
     if high - state[_AIM_HIGH] | low - state[_AIM_LOW] | one_way | state[_DIRECTION]:
@@ -224,8 +229,8 @@ def aim(state: ptr32, high: int, low: int, speed: int, one_way: int) -> object:
     most = (speed * sign) >> 1
     most = most if most < _TOP_SPEED // 8 else _TOP_SPEED // 8
     state[_MAX_TRIM] = most if most > _TOP_SPEED // 16 else _TOP_SPEED // 16
-    rise = state[_WANTED_RISE] = signals[_ASKED_RISE] or state[_SET_RISE]
-    signals[_WANTED_FALL] = signals[_ASKED_FALL] or state[_SET_FALL] or rise
+    rise = state[_WANTED_RISE] = rise or state[_SET_RISE]
+    signals[_WANTED_FALL] = fall or state[_SET_FALL] or rise
 
 
 @micropython.viper
@@ -236,8 +241,10 @@ def start(state: ptr32) -> object:
     if signals[_FROM_MODE] != _POSITION:  # it starts where the shaft should be, with no error
         state[_LEAD] = (signals[_SMOOTH] >> 16) * (state[_SMOOTHING_TICKS] + state[_DELAY_TICKS])
         state[_DIRECTION] = 1  # so that even the same goal is a new one
-    one_way = signals[_SUBMODE] & _ONE_WAY
-    aim(state, signals[_GOAL_HIGH], signals[_GOAL_LOW], signals[_ASKED_SPEED], one_way)
+    aim(
+        state, signals[_GOAL_HIGH], signals[_GOAL_LOW], signals[_ASKED_SPEED],
+        signals[_SUBMODE] & _ONE_WAY, signals[_ASKED_RISE], signals[_ASKED_FALL],
+    )  # fmt: skip
 
 
 class Trajectory(Stage):
