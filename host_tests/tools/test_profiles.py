@@ -1,17 +1,28 @@
+import re
 from pathlib import Path
 
 import pytest
 
+import motorloop
 from motorloop import Group, Motor
-from motorloop_tools import build, profiles
+from motorloop.motion.base import Base
+from motorloop_tools import build, profiles, robot_table
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.sensors import Sensors
 from motorloop_tools.sim.wiring import Hookup
 
 BOARDS = {"pico": 1, "pico2": 1, "esp32": 1, "esp32s3": 1, "motor2040": 4, "maker-pi-rp2040": 2}
-BOARDS |= {"xrp": 2, "xrp-beta": 2, "pico-robot": 2}
+BOARDS |= {"xrp": 2, "xrp-beta": 2, "pico-robot": 2, "motor2040-robot": 4}
 ARCHITECTURE_CODES = {"pico2": 7, "xrp": 7, "esp32": 10, "esp32s3": 10}
+FOUR = "motor2040-robot"
+
+
+def text_of(board):
+    if board == "mecanum":  # by following the profile's comment
+        text = text_of(FOUR).replace("# base_mm", "base_mm")
+        return re.sub(r"^(left|right) =.*\n", "", text, flags=re.MULTILINE)
+    return profiles.locate(board).read_text()
 
 
 @pytest.mark.parametrize("name", BOARDS)
@@ -79,22 +90,75 @@ def test_a_profile_from_a_windows_editor(tmp_path, encoding):
         ("xrp", "wheel_mm = 60", "", "robot: wheel_mm is missing"),
         ("xrp", "wheel_mm =", "wheel =", "did you mean wheel_mm?"),
         ("xrp", "= 155", "= 155\nleft = 0", "left must be a motor's number, from 1 to 2"),
-        ("xrp", "= 155", "= 155\nleft = 2", "two different Motors"),
+        ("xrp", "= 155", "= 155\nleft = 2", "motor 2 is used twice, by left and right"),
         ("xrp", "= 155", "= 155\nmm_per_s = [1]", "robot: mm_per_s"),
         ("xrp", "= 155", "= 155\nkp = 1", "it goes above [robot]"),
         ("xrp", "[robot]  ", "[[robot]]", "must be one table"),
         ("xrp", "[robot]  ", "", "it goes below a [robot] line"),
         ("pico", "= 250", "= 250\n[robot]", "needs two motors"),
+        ("xrp", "= 155", "= 155\nbase_mm = 100", "a MecanumBase needs 4 motors"),
+        ("xrp", "= 155", '= 155\nkind = "DriveBase"', "the other keys show which kind"),
+        (FOUR, "[1, 3]", "[1, 1]", "motor 1 is used twice, by left;"),
+        (FOUR, "[1, 3]", "[1, 4]", "motor 4 is used twice, by left and right"),
+        (FOUR, "[1, 3]", "[1, 5]", "left must be a motor's number, from 1 to 4, not 5"),
+        (FOUR, "[1, 3]", "[1, true]", "left must be a motor's number"),
+        (FOUR, "[1, 3]", "[[1], 3]", "left must be a motor's number"),
+        (FOUR, "[1, 3]", "[]", "left must be a motor's number"),
+        (FOUR, "[1, 3]", "1", "uneven: left = 1, right = [2, 4]"),
+        (FOUR, "# base_mm", "base_mm", "left, right for a DriveBase, and base_mm for a Mecanum"),
+        (FOUR, "# base_mm = 120", "[serve]", "serve: serving drives two wheels"),
+        (FOUR, "# base_mm = 120", "[serve]\nleft = 1\nright = 2", "serving drives two wheels"),
+        ("mecanum", "base_mm = 120", "front_left = 1", "base_mm is missing"),
+        ("mecanum", "base_mm = 120", "base_mm = 0", "base_mm must be a number from"),
+        ("mecanum", "= 120", "= 120\nfront_left = 2", "twice, by front_left and front_right"),
+        ("mecanum", "= 120", "= 120\nrear_left = 3", "did you mean"),
+        ("mecanum", "= 120", "= 120\n[serve]", "serving drives two wheels"),
         ("motor2040", "[13, 12]", "[13, 4]", "motor 3: encoder pin 4 is used twice, also by"),
         ("motor2040", "[10, 11]", "[20, 21]", "motor 4: pwm pins 4 and 20 share a PWM channel"),
         ("motor2040", "= 400", "= 400\nrate = 5000", "motor 3: rate, with 3 motors, must be"),
     ],
 )  # fmt: skip
 def test_a_mistake_names_the_file_the_key_and_the_fix(command, board, old, new, message):
-    Path("mine.toml").write_text(profiles.locate(board).read_text().replace(old, new))
+    Path("mine.toml").write_text(text_of(board).replace(old, new))
     # The port does not exist, so this message also shows that no board was touched first.
     error = command("deploy", "--board", "mine.toml", "--port", "absent", status=1)
     assert error.startswith("motorloop: mine.toml: ") and message in error
+
+
+@pytest.mark.parametrize(
+    ("board", "robot"),
+    [
+        ("pico-robot", {"left": 1, "right": 2}),
+        (FOUR, {"left": [1, 3], "right": [2, 4]}),
+        (
+            "mecanum",
+            {"kind": "MecanumBase", "base_mm": 120, "front_left": 1, "front_right": 2}
+            | {"back_left": 3, "back_right": 4},
+        ),
+    ],
+)
+def test_each_kind_of_robot_reaches_the_board_and_drives_simulated(command, board, robot):
+    Path("mine.toml").write_text(text_of(board).replace("[robot]\n", "[robot]\nmm_per_s = 300\n"))
+    built = {}
+    exec(build._profile_module(profiles.load("mine.toml")), built)
+    assert built["ROBOT"] == {"wheel_mm": 60, "track_mm": 150, "mm_per_s": 300, **robot}
+    Path("mine.py").write_text("robot.turn(-90); robot.straight(50)")
+    printed = command("run", "mine.py", "--board=mine.toml", "--port=sim")
+    pose = [float(number) for number in re.findall(r"-?\d+\.\d", printed)[1:]]
+    assert pose == pytest.approx([0, -50, -90], abs=1)
+
+
+def test_a_new_kind_of_robot_needs_nothing_on_the_host(monkeypatch):
+    class Kiwi(Base):
+        PLACES, SIZES = ("one", "two", "three"), ("wheel_mm", "ring_mm")
+
+        def __init__(self, one, two, three, wheel_mm, ring_mm, mm_per_s=None):
+            raise AssertionError("only its keys are read")
+
+    monkeypatch.setattr(motorloop, "Kiwi", Kiwi, raising=False)
+    monkeypatch.setattr(motorloop, "__all__", (*motorloop.__all__, "Kiwi"))
+    table = {"wheel_mm": 48, "ring_mm": 90, "three": 4}
+    assert robot_table.completed(table, 4) == {"kind": "Kiwi", "one": 1, "two": 2, **table}
 
 
 def test_text_in_a_profile_never_reaches_the_board(command):

@@ -1,6 +1,7 @@
 """A user's program: on the simulator, and as files for a board."""
 
 import re
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -87,6 +88,29 @@ def test_the_path_of_a_robot_made_by_hand_is_drawn(run):
     )
     assert numbers(printed)[1:] == pytest.approx([100, 100, 90], abs=1.5)
     assert imread("out/path.png").std() > 0.05
+
+
+def test_a_later_robot_of_another_kind_goes_on_from_where_the_body_is(run):
+    printed = run(
+        "from motorloop import MecanumBase\nrobot.straight(40, then='brake')\n"
+        "MecanumBase(*motors, 80, 150, 100).strafe(60)",
+        "--board=motor2040-robot",
+        "--plot=path.svg",
+    )
+    assert numbers(printed)[1:] == pytest.approx([40, 60, 0], abs=1.5)
+    assert Path("path.svg").exists()
+
+
+def test_at_the_prompt_a_wall_stops_the_body_while_the_wheels_spin():
+    typed = (
+        "chassis.walls, chassis.traction = [((100, -500), (100, 500))], 0.8\n"
+        "robot.straight(50)\nprint('at', chassis.x, robot.pose[0])\n"
+    )
+    printed = subprocess.run(
+        [sys.executable, "-m", "motorloop_tools", "repl", "--port=sim", "--board=pico-robot"],
+        input=typed, capture_output=True, text=True, timeout=100, check=True,
+    ).stdout  # fmt: skip
+    assert numbers(printed.rpartition("at ")[2]) == pytest.approx([10, 50], abs=1)
 
 
 @pytest.mark.parametrize(

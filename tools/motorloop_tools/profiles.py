@@ -14,9 +14,8 @@ from motorloop import Motor, startup
 from motorloop.config import settings
 from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS, Wiring
-from motorloop.drive_base import DriveBase
 from motorloop.loop.units import Units
-from motorloop_tools import paths, serve_table
+from motorloop_tools import paths, robot_table, serve_table
 from motorloop_tools.errors import UserError
 from motorloop_tools.sim import pin_names
 from motorloop_tools.sim.board import Board
@@ -42,7 +41,7 @@ class Profile:
     chip: str
     motors: tuple[dict[str, Any], ...]  # the keywords of each Motor
     bridge_pins: tuple[int | str, ...]  # spelt as in the file
-    robot: dict[str, Any] | None = None  # DriveBase's keywords, with motors as numbers from 1
+    robot: dict[str, Any] | None = None  # for `startup.make`, with motors as numbers from 1
     serve: dict[str, int] | None = None  # left and right; for a UART, also uart, tx, rx and baud
 
     @property
@@ -88,35 +87,23 @@ def _keywords() -> list[str]:
     return named + [row[0] for row in settings.ranges(Units(1200, 250, 1000))]
 
 
-def _robot_keywords() -> list[str]:
-    return [name for name in inspect.signature(DriveBase).parameters if name != "heading"]
-
-
 def _robot(table: Any, chip: str, motors: list[dict[str, Any]]) -> dict[str, Any]:
     """The checked table. The sizes and speeds are judged by making the robot."""
     if not isinstance(table, dict):
         raise ValueError("it must be one table: put a [robot] line above wheel_mm and track_mm")
     for key in table:
-        if key not in _robot_keywords():
-            advice = _suggestion(key, _robot_keywords())
+        if key not in robot_table.known_keys():
+            advice = _suggestion(key, robot_table.known_keys())
             if key in ("chip", *_keywords()):
                 advice = "it goes above [robot]"
             elif key in ("serve", *serve_table.UART_KEYS):
                 advice = "serving has a table of its own, which starts with a [serve] line"
+            elif key == "kind":
+                advice = "remove it, since the other keys show which kind of robot this is"
             elif key == "heading":
                 advice = "that is a function, so set robot.heading in your program"
             raise ValueError(f"unknown key {key!r}; {advice}")
-    if len(motors) < 2:
-        raise ValueError("it needs two motors; give each wheel a [[motor]] table")
-    robot = {"left": 1, "right": 2, **table}
-    for key in ("wheel_mm", "track_mm"):
-        if key not in robot:
-            raise ValueError(f"{key} is missing; add a line that gives it")
-    for key in ("left", "right"):
-        if type(robot[key]) is not int or not 1 <= robot[key] <= len(motors):
-            raise ValueError(
-                f"{key} must be a motor's number, from 1 to {len(motors)}, not {robot[key]!r}"
-            )
+    robot = robot_table.completed(table, len(motors))
     with Board(chip=chip), contextlib.redirect_stdout(io.StringIO()):  # `_check` has warned
         startup.make(motors, robot)
     return robot
@@ -131,7 +118,7 @@ def _motors(keys: dict[str, Any]) -> list[dict[str, Any]]:
     for key in (*keys, *(key for table in tables for key in table)):
         if key not in known:
             place = "chip goes above the first [[motor]]" if key == "chip" else None
-            if key in _robot_keywords():
+            if key in robot_table.known_keys():
                 place = "it goes below a [robot] line, at the end of the file"
             elif key in serve_table.UART_KEYS:
                 place = "it goes below a [serve] line, at the end of the file"

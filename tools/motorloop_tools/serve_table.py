@@ -50,6 +50,17 @@ def _uart(table: dict[str, Any], chip: str, motors: list[Wiring]) -> dict[str, i
     return found
 
 
+def usual_wheels(robot: dict[str, Any] | None) -> dict[str, Any]:
+    """The motors to serve unless [serve] names others: the robot's, or else the first two."""
+    wheels = {side: (robot or {"left": 1, "right": 2}).get(side) for side in ("left", "right")}
+    if not all(isinstance(number, int) for number in wheels.values()):
+        raise ValueError(
+            "serving drives two wheels, and would drag this robot's others; "
+            "drive it with connect() or a program instead"
+        )
+    return wheels
+
+
 def checked(
     table: Any, chip: str, motors: list[Wiring], robot: dict[str, Any] | None
 ) -> dict[str, int]:
@@ -62,7 +73,7 @@ def checked(
             )
     if len(motors) < 2:
         raise ValueError("it needs two motors; give each wheel a [[motor]] table")
-    given = {"left": 1, "right": 2, **(robot or {}), **table}
+    given = usual_wheels(robot) | table
     serve = {k: _whole(k, given[k], 1, len(motors), "a motor's number") for k in ("left", "right")}
     if serve["left"] == serve["right"]:
         raise ValueError(f"left and right are both motor {serve['left']}; change one")

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from motorloop import startup
 from motorloop_tools import profiles
-from motorloop_tools.sim import bench
+from motorloop_tools.sim import bench, mounting
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.path import RobotPath
 
@@ -18,7 +18,7 @@ def square() -> Figure:
     with Board(left, right) as board:
         robot = startup.make(profile.motors, profile.robot)["robot"]
         path = RobotPath(board)
-        path.follow(left.plant, right.plant, robot.wheel_mm, robot.track_mm)
+        path.follow(mounting.mount(board, robot))
         for _ in range(4):
             robot.straight(1000)
             robot.turn(90)

@@ -13,7 +13,7 @@ from motorloop import startup
 from motorloop.remote import lines
 from motorloop.remote.link import Link
 from motorloop_tools import profiles
-from motorloop_tools.sim import bench
+from motorloop_tools.sim import bench, mounting
 from motorloop_tools.sim.board import Board
 
 _MOST_BEHIND_S = 0.05  # more than this is given up, or a busy computer would cause a rush
@@ -65,7 +65,7 @@ def main(name: str) -> None:
     profile = profiles.load(name)
     lines.console = _Console()
     board = bench.wired(_PacedBoard, profile)
-    with board, contextlib.suppress(KeyboardInterrupt, OSError):
+    with board, mounting.each_robot(board), contextlib.suppress(KeyboardInterrupt, OSError):
         Link(startup.make(profile.motors, profile.robot)).run()
 
 

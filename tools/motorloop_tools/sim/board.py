@@ -156,6 +156,7 @@ class Board:
         self.bodies: list[Chassis] = []
         self.levels: dict[int, float] = {}
         self.timers: list[_Timer] = []
+        self._scheduled: list[Callable[[], None]] = []
         self.now_us = 0
         self.Pin = _Pins(self)
         self._interrupts = threading.RLock()
@@ -183,6 +184,8 @@ class Board:
                     if timer.due_us <= self.now_us and timer in self.timers:
                         timer.due_us += timer.period_us
                         timer.callback(timer)
+            while self._scheduled:
+                self._scheduled.pop(0)()
 
     def stall(self, seconds: float) -> None:
         """Let time pass with no callbacks, as while interrupts are masked."""
@@ -228,6 +231,9 @@ class Board:
 
     def start_timer(self, period_us: int, callback: Callable[..., None], _number: int) -> _Timer:
         return _Timer(self, period_us, callback)
+
+    def schedule(self, function: Callable[[int], None], argument: int) -> None:
+        self._scheduled.append(lambda: function(argument))
 
     def Watchdog(self) -> _Watchdog:
         return self.watchdog

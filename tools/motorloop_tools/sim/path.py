@@ -1,11 +1,10 @@
-"""Where a robot's simulated wheels take it, if they never slip."""
+"""Records and draws where a simulated robot's body goes."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from motorloop_tools.sim.board import Board
-from motorloop_tools.sim.plant import Plant
+from motorloop_tools.sim.chassis import Chassis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,33 +14,21 @@ _ARROWS = 24
 
 
 class RobotPath:
-    """Follows the shafts themselves, so it owes nothing to the firmware's `pose`."""
+    """Follows the chassis itself, so it owes nothing to the firmware's `pose`."""
 
     def __init__(self, board: Board) -> None:
         self.poses = [(0.0, 0.0, 0.0)]  # x and y in mm, and the heading in degrees
-        self.plants: tuple[Plant, ...] = ()
+        self.chassis: Chassis | None = None
         self._board = board
 
-    def follow(self, left: Plant, right: Plant, wheel_mm: float, track_mm: float) -> None:
-        if not self.plants:
+    def follow(self, chassis: Chassis) -> None:
+        if not self.chassis:
             self._board.start_timer(_EVERY_US, self.advance, 0)
-        self.plants = left, right
-        self._wheel_mm, self._track_mm = wheel_mm, track_mm
-        self._degrees = [left.degrees, right.degrees]
+        self.chassis = chassis
 
     def advance(self, _timer: object = None) -> None:
-        before, self._degrees = self._degrees, [plant.degrees for plant in self.plants]
-        left_mm, right_mm = (
-            math.radians(new - old) * self._wheel_mm / 2
-            for new, old in zip(self._degrees, before, strict=True)
-        )
-        if left_mm or right_mm:
-            x, y, heading = self.poses[-1]
-            mm, turn = (left_mm + right_mm) / 2, (right_mm - left_mm) / self._track_mm
-            way = math.radians(heading) + turn / 2
-            self.poses.append(
-                (x + mm * math.cos(way), y + mm * math.sin(way), heading + math.degrees(turn))
-            )
+        if self.chassis and self.chassis.pose != self.poses[-1]:
+            self.poses.append(self.chassis.pose)
 
     def describe(self) -> str:
         x, y, heading = (round(value, 1) + 0.0 for value in self.poses[-1])  # no -0.0

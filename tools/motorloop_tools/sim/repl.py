@@ -7,11 +7,12 @@ import sys
 import threading
 import time
 import traceback
+from typing import Any
 
 from motorloop import startup
 from motorloop_tools import host
 from motorloop_tools.profiles import Profile
-from motorloop_tools.sim import bench
+from motorloop_tools.sim import bench, mounting
 from motorloop_tools.sim.board import Board
 
 _BANNER = """\
@@ -45,9 +46,10 @@ def run(profile: Profile) -> None:
         sys.stdin.reconfigure(encoding="utf-8-sig", errors="replace", newline=None)
 
     board = bench.wired(_RealTimeBoard, profile)
-    with board:
-        names = {"time": time, **startup.make(profile.motors, profile.robot)}
-        plants = [hookup.plant for hookup in board.hookups]
+    plants = [hookup.plant for hookup in board.hookups]
+    names: dict[str, Any] = {"time": time, "plant": plants[0], "plants": plants}
+    with board, mounting.each_robot(board, lambda chassis: names.update(chassis=chassis)):
+        names.update(startup.make(profile.motors, profile.robot))
         time.sleep_ms = board.sleep_ms  # type: ignore[attr-defined]
         done = threading.Event()
         clock = threading.Thread(target=board.keep_time, args=(done,))
@@ -56,7 +58,8 @@ def run(profile: Profile) -> None:
             print(_BANNER.format(end_of_input="Ctrl-Z, Enter" if host.WINDOWS else "Ctrl-D"))
             if profile.robot:
                 print("This profile has a robot: try robot.straight(100), then robot.pose.")
-            _Console({**names, "plant": plants[0], "plants": plants}).interact("", "")
+                print("`chassis` is its body: try chassis.knock(20), then chassis.pose.")
+            _Console(names).interact("", "")
         finally:
             done.set()
             clock.join()

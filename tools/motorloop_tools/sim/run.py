@@ -13,15 +13,13 @@ from unittest import mock
 from motorloop import startup
 from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS
-from motorloop.drive_base import DriveBase
 from motorloop.motor import Motor
 from motorloop_tools.errors import NO_ROBOT, UserError
 from motorloop_tools.profiles import Profile
 from motorloop_tools.program import Program
-from motorloop_tools.sim import bench, clock, pin_names, terminal
+from motorloop_tools.sim import bench, clock, mounting, pin_names, terminal
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.path import RobotPath
-from motorloop_tools.sim.plant import Plant
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -38,9 +36,8 @@ def _numbered(board: Board, keyword: str, value: Any) -> Any:
 
 @contextlib.contextmanager
 def _building_what_is_made(board: Board, path: RobotPath) -> Iterator[None]:
-    """Give each new `Motor` a simulated one to drive, and follow each new `DriveBase`."""
-    make_motor, make_base = Motor.__init__, DriveBase.__init__
-    plants: dict[Motor, Plant] = {}
+    """Give each new `Motor` a simulated one to drive, and each new robot a chassis."""
+    make_motor = Motor.__init__
 
     def motor(self: Motor, *arguments: Any, **keywords: Any) -> None:
         hookup = None
@@ -59,15 +56,9 @@ def _building_what_is_made(board: Board, path: RobotPath) -> Iterator[None]:
         except BaseException:
             board.hookups[:] = before
             raise
-        plants[self] = board.hookups[-1].plant
 
-    def base(self: DriveBase, left: Motor, right: Motor, *sizes: Any, **keywords: Any) -> None:
-        make_base(self, left, right, *sizes, **keywords)
-        path.follow(plants[left], plants[right], self.wheel_mm, self.track_mm)
-
-    with mock.patch.object(Motor, "__init__", motor):
-        with mock.patch.object(DriveBase, "__init__", base):
-            yield
+    with mock.patch.object(Motor, "__init__", motor), mounting.each_robot(board, path.follow):
+        yield
 
 
 @contextlib.contextmanager
@@ -135,14 +126,14 @@ def run(program: Program, profile: Profile, picture: Path | None) -> None:
         path = RobotPath(board)
         with _building_what_is_made(board, path), terminal.as_usb(board):
             error = _execute(program, board, startup.make(profile.motors, profile.robot))
-        if path.plants:
+        if path.chassis:
             path.advance()
             print(f"After {board.now_us / 1e6:.1f} simulated seconds the robot {path.describe()}")
-    if picture and path.plants:
+    if picture and path.chassis:
         path.save(f"{program.entry}, simulated", picture)
     if isinstance(error, KeyboardInterrupt):
         raise error
     if error:
         raise UserError(f"{program.entry} failed, and every motor is off{_advice(error)}")
-    if picture and not path.plants:
+    if picture and not path.chassis:
         raise UserError(f"there is no path to draw: {NO_ROBOT}")
