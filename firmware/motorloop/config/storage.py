@@ -2,22 +2,30 @@
 
 An entry holds the settings that differ from those the constructor arrived at, and the keywords
 that the constructor was given. A keyword that has changed since the save is newer, and wins.
+
+A robot's own settings are one more entry of that shape. It has no "pins", so a release that knows
+no robots takes it for some other motor's, and keeps it.
 """
 
 import json
 import os
 
+from motorloop.control.checks import number
 from motorloop.control.compat import const
 from motorloop.errors import MotorError
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from motorloop.control.compat import Unchecked, Values
     from motorloop.loop.axis import Axis
+    from motorloop.loop.board import Board
 
 FORMAT = 1
 _MAX_BYTES = 12288
 _ENOSPC = 28
+_AS_PRINTED = 1e-4  # a size that calibrate() printed, copied into the profile, is the saved one
 
 
 def _same(one: "Unchecked", other: "Unchecked") -> bool:
@@ -106,6 +114,41 @@ def load(axis: "Axis") -> None:
         print(f"{who} uses the defaults: in {path}, {error}")
 
 
+def _robot_identity(axes: "Sequence[Axis]") -> "Values":
+    return {
+        "robot": sorted(pin for axis in axes for pin in axis.wiring.pins),
+        "counts_per_rev": axes[0].units.counts_per_rev,  # calibrated sizes make up for its error
+    }
+
+
+def load_robot(axes: "Sequence[Axis]", values: "Values") -> None:
+    """`values` are the constructor's. Put the saved ones in their place, or say why not."""
+    path, identity = axes[0].chip.SETTINGS_FILE, _robot_identity(axes)
+    try:
+        entries = [entry for entry in _read(path) if not _differences(entry, identity)]
+    except ValueError:
+        return  # each motor has said so
+    if not entries:
+        return
+    saved, given = entries[0]["settings"], entries[0]["given"]
+    try:
+        for name, value in saved.items():
+            if name not in values or name == "heading":
+                raise ValueError(f"{name} is not one of its settings")
+            if name.endswith("_mm"):
+                number(name, value, 5, 5000)
+            elif value is not None:
+                number(name, value, 0.01, 1e7)
+    except (ValueError, TypeError) as error:
+        print(f"motorloop: the robot uses the settings that it was given: in {path}, {error}")
+        return
+    for name, value in saved.items():
+        if _same(given.get(name), values[name]):
+            values[name] = value
+        elif not (value and values[name] and abs(values[name] / value - 1) < _AS_PRINTED):
+            print(f"motorloop: the robot uses the {name} that it was given, not the saved one")
+
+
 def _text(entries: "list[Values]") -> str:
     blocks = (
         ",\n".join(f'    "{key}": {json.dumps(entry[key])}' for key in ("for", "settings", "given"))
@@ -115,17 +158,26 @@ def _text(entries: "list[Values]") -> str:
     return "{\n" + f'  "format": {FORMAT},\n  "motors": [{motors}]\n' + "}\n"
 
 
-def _prepare(axis: "Axis", path: str) -> bytes:
-    """The new content of the file."""
+def _entry(identity: "Values", base: "Values", now: "Values", given: "Values") -> "Values":
+    changed = {name: now[name] for name in base if not _same(now[name], base[name])}
+    return {"for": identity, "settings": changed, "given": given}
+
+
+def _motor_entry(axis: "Axis") -> "Values":
+    settings = axis.settings
+    return _entry(_identity(axis), settings.base(), settings.values, settings.given)
+
+
+def _prepare(news: "list[Values]", path: str) -> bytes:
+    """The content of the file, with these entries in place of their like."""
     try:
         entries = _read(path)
     except ValueError as error:
         raise MotorError(f"not saved: {path} {error}. Rename or remove it, then save again")
-    identity, base, now = _identity(axis), axis.settings.base(), axis.settings.values
-    entries = [entry for entry in entries if _differences(entry, identity)]
-    changed = {name: now[name] for name in now if not _same(now[name], base[name])}
-    if changed:
-        entries.append({"for": identity, "settings": changed, "given": axis.settings.given})
+    for new in news:
+        entries = [entry for entry in entries if _differences(entry, new["for"])]
+        if new["settings"]:
+            entries.append(new)
     content = _text(entries).encode()
     if len(content) > _MAX_BYTES:
         raise MotorError(f"not saved: {path} is full. Remove the motors that you no longer use")
@@ -152,8 +204,18 @@ def write(path: str, content: bytes) -> None:
 
 
 def save(axis: "Axis") -> None:
-    board = axis.board
-    content = _prepare(axis, board.chip.SETTINGS_FILE)
+    _store(axis.board, [_motor_entry(axis)])
+
+
+def save_robot(axes: "Sequence[Axis]", given: "Values", values: "Values") -> None:
+    """Every wheel's settings, and those of the robot's `values` that are not as `given`."""
+    given = {name: given[name] for name in given if name != "heading"}
+    own = _entry(_robot_identity(axes), given, values, given)
+    _store(axes[0].board, [_motor_entry(axis) for axis in axes] + [own])
+
+
+def _store(board: "Board", entries: "list[Values]") -> None:
+    content = _prepare(entries, board.chip.SETTINGS_FILE)
     if board.driven():
         print("motorloop: stopping the motors to write the flash")
     for each in board.axes:

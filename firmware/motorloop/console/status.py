@@ -40,7 +40,7 @@ def gains(axis: "Axis") -> None:
     print(", ".join(_keyword(axis, name) for name in ("kp", "ki", "kd", "kf", "position_kp")))
 
 
-def _load(axis: "Axis") -> str:
+def load(axis: "Axis") -> str:
     """The torque, and those of the other readings that there are."""
     text, sensing = f"torque {rounded(axis.torque(), 2):.2f}", axis.pipeline.sensing
     if sensing:
@@ -54,29 +54,36 @@ def _load(axis: "Axis") -> str:
     return text
 
 
+def why_stopped(axis: "Axis") -> str:
+    """What a latched fault does not already say."""
+    fault = axis.signals[FAULT]
+    if fault == -TIMED_OUT:
+        return " (no command within the timeout)"
+    if fault < 0:
+        return f" (after a {FAULTS[-fault][0]} fault, which did not latch)"
+    return " (stalled)" if axis.stalled() else ""
+
+
+def timing(axis: "Axis") -> str:
+    overruns, busy_us, period_us = axis.board.ticker.timing()
+    return (
+        f"{axis.wiring.rate} Hz, {overruns} overruns, "
+        f"worst tick {busy_us} us, worst period {period_us} us"
+    )
+
+
 def show(axis: "Axis") -> None:
     signals, units = axis.signals[:], axis.units
-    overruns, busy_us, period_us = axis.board.ticker.timing()
     setpoint = rounded(signals[SETPOINT] / units.per_rpm)
     aim = f" (set point {setpoint:.1f})" if signals[MODE] >= SPEED else ""
-    why = ""
-    if signals[FAULT] == -TIMED_OUT:
-        why = " (no command within the timeout)"
-    elif signals[FAULT] < 0:
-        why = f" (after a {FAULTS[-signals[FAULT]][0]} fault, which did not latch)"
-    elif axis.stalled():
-        why = " (stalled)"
     duty = signals[APPLIED] / FULL_DUTY if axis.driven() else 0
-    print(f"mode      {MODES[signals[MODE]]}{why}")
+    print(f"mode      {MODES[signals[MODE]]}{why_stopped(axis)}")
     print(f"fault     {axis.orders.refusal() if axis.fault() else 'none'}")
     print(f"speed     {rounded(signals[MEASURED] / units.per_rpm):.1f} rpm{aim}")
     print(f"position  {rounded(axis.degrees()):.1f} degrees, {axis.counts()} counts")
     print(f"duty      {rounded(duty, 3):.3f}")
-    print(f"load      {_load(axis)}")
+    print(f"load      {load(axis)}")
     for topic, keywords in _topics(axis):
         fixed = f"max_rpm={units.max_rpm:.4g}, " if topic == "limits" else ""
         print(f"{topic:9} {fixed}{keywords}")
-    print(
-        f"timing    {axis.wiring.rate} Hz, {overruns} overruns, "
-        f"worst tick {busy_us} us, worst period {period_us} us"
-    )
+    print(f"timing    {timing(axis)}")

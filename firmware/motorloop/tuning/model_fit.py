@@ -180,10 +180,10 @@ def _refine(runs: "list[Run]", guess: Model, used: "tuple[int, ...]") -> Model:
     return model
 
 
-def fit(runs: "list[Run]", lag_s: float) -> Model:
-    """`lag_s` is a first guess at tau plus the delay."""
+def fit(runs: "list[Run]", lag_s: float, arm: bool = True) -> Model:
+    """`lag_s` is a first guess at tau plus the delay. `arm` says if the shaft may carry one."""
     best = plain = _refine(runs, Model(0.8 * lag_s, min(0.2 * lag_s, 0.01)), _PLAIN)
-    for more in (_CURVED, _ARM, _CURVED + _ARM):
+    for more in (_CURVED, _ARM, _CURVED + _ARM) if arm else (_CURVED,):
         if best.misfit < _GOOD_MISFIT:
             break
         model = _refine(runs, plain, _PLAIN + more)

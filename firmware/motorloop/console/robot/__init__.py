@@ -1,0 +1,1 @@
+"""The prompt's tools for a whole robot, of any kind."""
