@@ -14,6 +14,7 @@ from motorloop import serve, startup
 from motorloop.remote import lines
 from motorloop_tools import profiles
 from motorloop_tools.sim.bench import hookups
+from motorloop_tools.sim.chassis import Chassis, Wheel
 from support.ros_clients import CLIENTS, DiffDrive, DiffDriveHumble
 
 
@@ -300,6 +301,49 @@ def test_a_fault_shows_in_the_reply_until_it_is_cleared(cure, served, wire, caps
     assert wire.ask(cure) == "OK" and off(rigs) and wire.ask("m 40 40") == "OK"
     wire.run(0.5)
     assert rpms(rigs) == pytest.approx([60, 60], abs=4) and capsys.readouterr().out == ""
+
+
+def keep_asking(wire, command, seconds):
+    """As a client does, 30 times a second."""
+    replies = []
+    for _ in range(round(seconds * 30)):
+        replies.append(wire.ask(command))
+        wire.run(1 / 30)
+    return replies
+
+
+@pytest.mark.parametrize(
+    ("push", "push_s", "pause_s", "away"),
+    [
+        ("m 40 40", 0.9, 0.1, "m -40 -40"),
+        ("o 200 200", 0.9, 0, "o -200 -200"),
+        ("m 40 40", 0.5, 0, "m -40 -40"),  # the stall may come after the reversal
+    ],
+)
+def test_a_robot_backs_away_from_a_wall(served, wire, push, push_s, pause_s, away):
+    rigs = served(acceleration=1000)
+    rows = (1, 0, -1.3), (1, 0, 1.3)
+    body = Chassis([Wheel(rig.plant, row, 60) for rig, row in zip(rigs, rows, strict=True)])
+    body.walls.append(((body.radius_mm + 10, -500), (body.radius_mm + 10, 500)))
+    wire.board.bodies.append(body)
+    replies = keep_asking(wire, push, push_s)
+    assert body.touching and (push_s < 0.7 or replies[-1].endswith("stall"))
+    keep_asking(wire, "m 0 0", pause_s)
+    assert keep_asking(wire, away, 0.8)[-1] == "OK" and body.x < -30
+
+
+def test_a_wheel_that_is_blocked_both_ways_is_tried_once_each_way(served, wire):
+    rigs = served()
+    rigs[1].plant.blocked = True
+    for command in ("m 40 40", "m -40 -40"):
+        replies = keep_asking(wire, command, 1.2)
+        assert replies[0] == "OK" and set(replies[-12:]) == {"Fault right stall"} and off(rigs)
+
+
+def test_reversing_clears_no_other_fault(served, wire):
+    rigs = served(overspeed_rpm=50)
+    assert keep_asking(wire, "o 200 200", 0.3)[-1].endswith("overspeed")
+    assert wire.ask("m -10 -10").endswith("overspeed") and off(rigs)
 
 
 @pytest.mark.parametrize("timeout", [None, 0.3, 30])

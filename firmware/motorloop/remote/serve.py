@@ -113,6 +113,7 @@ class Wheels:
         self._most_rpm = [motor.max_rpm for motor in motors]
         self._most_duty = [motor.max_duty for motor in motors]
         self._zeros = 0, 0  # its own, since Motor.zero() would move the soft limits
+        self._directions = [0, 0]  # in which each was last driven, or is stuck
         self._group = Group(left, right, keep_ratio=True)
         self.stop, self.clear = self._group.stop, self._group.clear
 
@@ -130,6 +131,24 @@ class Wheels:
 
     def drive(self, left: int, right: int, closed_loop: bool) -> "str | None":
         """Returns the fault that prevents it, if there is one."""
+        directions = self._directions
+        if left * directions[0] < 0 or right * directions[1] < 0:
+            self._clear_stall()
+        fault = self._command(left, right, closed_loop)
+        if not fault:
+            for i, value in ((0, left), (1, right)):
+                # One that is stuck may yet stall from the push before, so that still counts.
+                if value and value * directions[i] <= 0 and not self._axes[i].stalled():
+                    directions[i] = 1 if value > 0 else -1
+        return fault
+
+    def _clear_stall(self) -> None:
+        """A robot may back away from a wall. A client that only pushes on must not heat a motor."""
+        faults = [axis.fault() for axis in self._axes]
+        if "stall" in faults and all(fault in ("stall", "group", None) for fault in faults):
+            self.clear()
+
+    def _command(self, left: int, right: int, closed_loop: bool) -> "str | None":
         try:
             if closed_loop:
                 per_unit = self._rpm_per_unit
