@@ -11,7 +11,8 @@ _USUAL_KIND = "DriveBase"
 
 def kinds() -> list[Any]:
     """The classes of robot, with the usual one first."""
-    public = (getattr(motorloop, name) for name in motorloop.__all__)
+    names = motorloop.__all__  # type: ignore[attr-defined]  # the stub leaves it out
+    public = (getattr(motorloop, name) for name in names)
     found = (each for each in public if isinstance(each, type) and issubclass(each, Base))
     return sorted(found, key=lambda kind: kind.__name__ != _USUAL_KIND)
 
