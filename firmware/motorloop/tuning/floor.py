@@ -75,7 +75,7 @@ class Trial:
                 elif ramp > most + 0.15 * RAMP_DUTY_PER_S:
                     raise MotorError(
                         f"stall: the {wheels.names[i]} wheel did not count at up to {most:.0%} "
-                        f"duty. See that nothing is in the way, and that the battery is on. {_CHECK}"
+                        f"duty. See that nothing is in the way, and the battery is on. {_CHECK}"
                     )
             # Those that have started must not carry the robot off while another sticks.
             wheels.drive(

@@ -32,15 +32,13 @@ class Wheels:
         self._ticker = axes[0].board.ticker
         self._began_us = axes[0].chip.ticks_us()
 
-    def lend_to(self, tool: "Callable[[Wheels], object]") -> "object":
-        """Run the tool. However it ends, every wheel is off afterwards."""
+    def run(self, tool: "Callable[[Wheels], object]") -> "object":
+        """Start the tool from rest. However it ends, every wheel is off afterwards."""
         robot = self._robot
         for axis in self.axes:
             axis.orders.require_ready()
         try:
             robot.stop()
-            if self.heading:
-                robot.heading = None  # or a wheel that slips or is miswired would be its fault
             self.rest()
             result = tool(self)
             robot.stop()  # in a `finally`, Ctrl-C could cut it short for good
@@ -48,9 +46,6 @@ class Wheels:
         except BaseException:
             robot.stop()
             raise
-        finally:
-            if self.heading:
-                robot.heading = self.heading
 
     def drive(self, duties: "Sequence[float]") -> None:
         """All on one tick. A wheel that sticks is no fault here, so the caller watches them."""

@@ -125,7 +125,7 @@ def _tune_and_apply(robot: "object", axes: "Sequence[Axis]", calm: float) -> Non
     for axis in axes:
         if axis.pipeline.sensing:  # measure with the correction that the gains will have
             axis.change({"nominal_volts": axis.pipeline.sensing.nominal(axis.settings.values)})
-    tuned = Wheels(robot, axes).lend_to(lambda wheels: _tune(wheels, calm))
+    tuned = Wheels(robot, axes).run(lambda wheels: _tune(wheels, calm))
     tidy_heap()  # leaves room for a stage that must load
     for axis, own in zip(axes, tuned):
         axis.change(own)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _ALIVE_COUNTS = 3
 _OWN_SHARE = 0.9  # on the floor a wheel drags others along, but none goes further than itself
 _GYRO_SHARES = 0.15, 4  # of the turn that the wheels made; tyres scrub, and sizes may be wrong
-_BOTH = "invert_motor", "invert_encoder"
+_ORDINALS = "first", "second", "third", "fourth"
 
 
 def _toml(value: "Unchecked") -> str:
@@ -108,14 +108,11 @@ class _Findings:
         # The count came through the other wheel's invert_encoder, which stays with that wheel.
         if axes[socket].wiring.invert_encoder != axes[i].wiring.invert_encoder:
             counted_up = not counted_up
-        flipped = [] if rolled_forwards else [_BOTH[0]]
+        flipped = [] if rolled_forwards else ["invert_motor"]
         if counted_up != rolled_forwards:
-            flipped.append(_BOTH[1])
+            flipped.append("invert_encoder")
         encoder = None if socket == i else axes[socket].wiring.keywords["encoder"]
         return _motor_lines(axes[i], flipped, encoder) if flipped or encoder else ""
-
-    def _all_lines(self, rolled_forwards: bool) -> str:
-        return "".join(self._lines(i, rolled_forwards) for i in self._all)
 
     def report(self, swap: str) -> None:
         names = self._wheels.names
@@ -129,35 +126,34 @@ class _Findings:
             if says[i]:
                 text += f"; the gyro turned the {'proper' if says[i] > 0 else 'wrong'} way"
             print(f"{names[i]:11} {text}")
-        if not all(says):
-            self._ask_the_eye(swap)
-        elif max(says) < 0:
-            print("change      the sides are swapped, if the wheels first rolled forwards:" + swap)
-            print(self._all_lines(True)[1:] or "   ")
-            print(f"If the {names[0]} wheel did go first, but all rolled backwards:", end="")
-            print(self._all_lines(False))
-            print("If it went first, and forwards, the gyro's sign is wrong: negate it in heading.")
+        if all(says):
+            self._trust_the_gyro(says, swap)
         else:
-            lines = "".join(self._lines(i, says[i] > 0) for i in self._all)
-            print(
-                "change      " + ("these lines, and check again:" + lines if lines else "nothing")
-            )
-            print("If robot.straight(100) then goes backwards, the sides are swapped as well:")
-            print("check again with robot.heading = None, and watch the wheels.")
+            self._ask_the_eye(swap)
+
+    def _trust_the_gyro(self, says: "list[int]", swap: str) -> None:
+        """A wheel that rolls backwards turns the robot as one on the other side would."""
+        as_placed = "".join(self._lines(i, says[i] > 0) for i in self._all)
+        swapped = swap + "".join(self._lines(i, says[i] < 0) for i in self._all)
+        if max(says) < 0:
+            print("change      left and right are swapped:" + swapped)
+            print("But if each wheel first rolled backwards, use these instead:" + as_placed)
+            print("And if the wheels did just as announced, negate what robot.heading returns.")
+        else:
+            print("change      " + ("these lines:" + as_placed if as_placed else "nothing"))
+            print("If robot.straight(100) then goes backwards, use these instead:" + swapped)
 
     def _ask_the_eye(self, swap: str) -> None:
         names = self._wheels.names
         if self._wheels.heading:
             print("gyro        it did not follow the wheels, as on a stand. If the robot did turn,")
-            print("            heading must give fresh readings, in degrees and not radians")
-        lines = self._all_lines(True)
-        seen = f"each wheel first rolled forwards, in the order {', '.join(names)}"
-        print(
-            "change      " + (f"these lines, if {seen}:{lines}" if lines else f"nothing, if {seen}")
-        )
-        for i, name in enumerate(names):
-            instead = ", use these for it instead" if self._lines(i, True) else ""
-            print(f"If wheel {i + 1} of those ({name}) first rolled backwards{instead}:", end="")
+            print("            robot.heading must give fresh readings, in degrees and not radians")
+        lines = "".join(self._lines(i, True) for i in self._all)
+        seen = f"if each wheel first rolled forwards, in the order {', '.join(names)}"
+        print("change      " + (f"these lines, {seen}:{lines}" if lines else f"nothing, {seen}"))
+        for i in self._all:
+            instead = ", use this for its motor instead" if self._lines(i, True) else ""
+            print(f"If the {_ORDINALS[i]} to move rolled backwards{instead}:", end="")
             print(self._lines(i, False))
         print("If the wheels on the right went in place of those on the left:" + swap)
         if len(names) > 2:
@@ -168,7 +164,7 @@ def run(robot: "object", axes: "Sequence[Axis]") -> None:
     for axis in axes:
         axis.orders.require_ready()
     print(f"Watch: each wheel in turn should roll forwards about {ROLL_MM} mm, and then back.")
-    findings = Wheels(robot, axes).lend_to(_Findings)
+    findings = Wheels(robot, axes).run(_Findings)
     broken = findings.broken()
     if broken:
         print("change      " + "\n            ".join(broken))
