@@ -9,10 +9,11 @@ import time
 import numpy as np
 import pytest
 
-from motorloop import DriveBase, Motor, MotorError
+from motorloop import MecanumBase, Motor, MotorError
 from motorloop.console import glossary
 from motorloop.loop.units import Units
-from motorloop_tools import cli, connect
+from motorloop.motion.base import Base
+from motorloop_tools import cli, connect, profiles
 from motorloop_tools.errors import UserError
 from motorloop_tools.remote.proxies import RemoteMotor, RemoteRobot
 from motorloop_tools.remote.session import Session
@@ -36,7 +37,9 @@ def eventually(condition, seconds=10):
         time.sleep(0.01)
 
 
-@pytest.mark.parametrize(("there", "here"), [(Motor, RemoteMotor), (DriveBase, RemoteRobot)])
+@pytest.mark.parametrize(
+    ("there", "here"), [(Motor, RemoteMotor), (Base, RemoteRobot), (MecanumBase, RemoteRobot)]
+)
 def test_it_has_every_command_and_reading_with_the_same_arguments(there, here):
     def arguments(function):
         return [
@@ -48,6 +51,53 @@ def test_it_has_every_command_and_reading_with_the_same_arguments(there, here):
             assert arguments(getattr(here, name)) == arguments(member), name
         elif name[0] != "_":
             assert name in here.__annotations__ or hasattr(here, name)
+
+
+def test_the_robot_is_one_thing(board, capsys):
+    robot = board.robot
+    assert [robot.left, robot.right] == board.motors == list(robot.wheels.values())
+    assert (robot.fault, robot.stalled, robot.rows()[0][:2]) == (None, False, (1, 0))
+    robot.braking_mm_per_s2 = 3000
+    robot.straight(2000, wait=False)
+    robot.straight(-10, now=True)
+    robot.go_to(30, 0)
+    assert robot.pose[:2] == pytest.approx((30, 0), abs=2)
+    robot.save()
+    robot.status()
+    robot.help()
+    printed = capsys.readouterr().out
+    assert "braking_mm_per_s2=3000" in printed and "robot.autotune()" in printed
+    for missing in (lambda: robot.strafe(10), lambda: robot.front_left):
+        with pytest.raises(AttributeError, match="a robot has no"):
+            missing()
+
+
+@pytest.mark.slow
+def test_a_robot_is_checked_and_tuned_and_a_stop_ends_that(board, capsys):
+    robot, before = board.robot, board.motor.kp
+    threading.Timer(0.5, robot.stop).start()
+    with pytest.raises(MotorError, match="not tuned.*cut short"):
+        robot.autotune()
+    assert board.motor.kp == before
+    robot.check()
+    robot.autotune()
+    assert "change      nothing" in capsys.readouterr().out and board.motor.kp != before
+
+
+def test_four_wheels(tmp_path):
+    with connect("sim", "motor2040-robot") as board:
+        sides = board.robot.left + board.robot.right
+        assert len(sides) == 4 and set(sides) == set(board.motors)
+    motors = profiles.locate("motor2040-robot").read_text(encoding="utf-8").split("\n[robot]")[0]
+    places = "".join(f"{place} = {n}\n" for n, place in enumerate(MecanumBase.PLACES, 1))
+    path = tmp_path / "mecanum.toml"
+    path.write_text(f"{motors}\n[robot]\n{places}wheel_mm = 60\ntrack_mm = 150\nbase_mm = 120\n")
+    with connect("sim", path) as board:
+        assert board.robot.back_left is board.motors[2] and board.robot.base_mm == 120
+        board.robot.strafe(30)
+        assert board.robot.pose == pytest.approx((0, 30, 0), abs=1)
+        board.robot.drive(0, 0, left_mm_per_s=-200)
+        eventually(lambda: board.robot.pose[1] < 0)
 
 
 def test_every_setting_has_a_type():

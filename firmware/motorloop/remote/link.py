@@ -214,11 +214,17 @@ class Link:
     def _carry_out(
         self, verb: str, which: "Unchecked", name: "Unchecked", value: "Unchecked"
     ) -> "Unchecked":
+        if verb == "get" and which == "robot" and self._holds_motors(name):
+            motors = [self._targets[index] for index in range(len(self._axes))]
+            return requests.wheels(self._robot, name, motors)
         if verb in requests.VERBS:
             return requests.VERBS[verb](self._target(which), name, value)
         if verb == "watch":
             return self._watch(which, value)
         raise MotorError(_STOPPED if verb == "cancelled" else "the link has no such verb")
+
+    def _holds_motors(self, name: "Unchecked") -> bool:
+        return name == "wheels" or name in self._target("robot").PLACES
 
     def _target(self, which: "Unchecked") -> "Unchecked":
         if which not in self._targets:

@@ -50,6 +50,16 @@ def finished(target: "Unchecked", _name: None, began: bool) -> bool:
     return all([mover.finished() for mover in movers])
 
 
+def wheels(robot: "Unchecked", name: str, motors: "list[Motor]") -> "Unchecked":
+    """One of a robot's readings that holds Motors, with each one's place in `motors` for it."""
+    found = get(robot, name, None)
+    if name == "wheels":
+        return [(wheel, motors.index(found[wheel])) for wheel in found]
+    if isinstance(found, (list, tuple)):
+        return [motors.index(motor) for motor in found]
+    return motors.index(found)
+
+
 def values(motor: "Motor", _name: None, _value: None) -> "Unchecked":
     return motor._axis.settings.values
 

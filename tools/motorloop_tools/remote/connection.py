@@ -17,7 +17,7 @@ class Connection:
         recorder = Recorder(session)
         self.motors = [RemoteMotor(session, i, recorder) for i in range(len(session.units))]
         self.motor = self.motors[0]
-        self._robot = RemoteRobot(session, recorder) if session.has_robot else None
+        self._robot = RemoteRobot(session, recorder, self.motors) if session.has_robot else None
         # Each stand-in holds the recorder, so this waits for the last of them, or for the exit.
         self._close = weakref.finalize(recorder, session.close)
 

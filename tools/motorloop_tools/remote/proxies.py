@@ -1,4 +1,4 @@
-"""Stand-ins for a board's `Motor` and `DriveBase`. The board checks every value."""
+"""Stand-ins for a board's `Motor` and its robot. The board checks every value."""
 
 import asyncio
 import contextlib
@@ -264,21 +264,57 @@ class RemoteMotor(_Remote):
         return f"<motors[{self._index}] on a connected board>"
 
 
+def _place(name: str) -> Any:
+    """A robot's reading of its motors. The board gives their numbers."""
+
+    def read(robot: "RemoteRobot") -> RemoteMotor | list[RemoteMotor]:
+        found = robot._get(name)
+        if isinstance(found, tuple):
+            return [robot._motors[index] for index in found]
+        return robot._motors[int(found)]
+
+    return property(read)
+
+
 class RemoteRobot(_Remote):
+    """A `DriveBase` or a `MecanumBase`. The board refuses what its kind does not have."""
+
+    # Readings.
+    fault: str | None
+    stalled: bool
+    # Settings.
     pose: tuple[float, float, float]  # x and y in mm, and the heading in degrees
     wheel_mm: float
     track_mm: float
+    base_mm: float
     mm_per_s: float | None
     mm_per_s2: float | None
+    braking_mm_per_s2: float | None
     degrees_per_s: float | None
     degrees_per_s2: float | None
 
-    def __init__(self, session: Session, recorder: Recorder) -> None:
+    def __init__(self, session: Session, recorder: Recorder, motors: list[RemoteMotor]) -> None:
         super().__init__(session, "robot", recorder)
+        self._motors = motors
 
-    def drive(self, mm_per_s: float, degrees_per_s: float) -> None:
-        """Returns at once. Positive turns are anticlockwise."""
-        self._call("drive", mm_per_s, degrees_per_s)
+    # A side with two motors gives a list of them, front first.
+    left, right = _place("left"), _place("right")
+    front_left, front_right = _place("front_left"), _place("front_right")
+    back_left, back_right = _place("back_left"), _place("back_right")
+
+    @property
+    def wheels(self) -> dict[str, RemoteMotor]:
+        """Each wheel's motor, by the name that errors give it."""
+        return {name: self._motors[index] for name, index in self._get("wheels")}
+
+    def rows(self) -> list[tuple[float, ...]]:
+        """Each wheel's travel in mm: per mm forwards, per mm to the left, and per degree."""
+        return [tuple(row) for row in self._call("rows")]
+
+    def drive(self, mm_per_s: float, degrees_per_s: float, left_mm_per_s: float = 0) -> None:
+        """Returns at once. Positive turns are anticlockwise. Only mecanum wheels go sideways."""
+        sideways = {} if left_mm_per_s == 0 else {"left_mm_per_s": left_mm_per_s}
+        self._call("drive", mm_per_s, degrees_per_s, **sideways)
 
     def straight(self, mm: float, wait: bool = True, **options: float | Then | None) -> None:
         """Takes `then`, as a motor's move does, and any of the four speeds and accelerations."""
@@ -293,6 +329,39 @@ class RemoteRobot(_Remote):
     ) -> None:
         """Turn by `degrees` along a circle: forwards, or with a negative radius backwards."""
         self._call("arc", radius_mm, degrees, wait, **options)
+
+    def strafe(self, mm: float, wait: bool = True, **options: float | Then | None) -> None:
+        """Go to the left, on mecanum wheels."""
+        self._call("strafe", mm, wait, **options)
+
+    def go_to(
+        self,
+        x_mm: float,
+        y_mm: float,
+        heading: float | None = None,
+        wait: bool = True,
+        **options: float | Then | None,
+    ) -> None:
+        """Drive to a point of the pose, and there turn to `heading`, if one is given."""
+        self._call("go_to", x_mm, y_mm, heading, wait, **options)
+
+    def status(self) -> None:
+        self._call("status")
+
+    def help(self) -> None:
+        self._call("help")
+
+    def check(self) -> None:
+        """Roll each wheel a little, and print the lines of the profile that must change."""
+        self._call("check")
+
+    def autotune(self, calm: float = 0.5) -> None:
+        """Set every wheel's gains, on half a metre of floor. `calm` is from 0 to 1."""
+        self._call("autotune", calm)
+
+    def save(self) -> None:
+        """Keep the robot's and the wheels' settings for the board's next start. Motors stop."""
+        self._call("save")
 
     def calibrate(
         self,

@@ -43,14 +43,13 @@ def _motor_lines(axis: "Axis", flipped: "Sequence[str]", encoder: "Unchecked" = 
     return "".join("\n    " + line for line in lines)
 
 
-def _swap_lines(robot: "object") -> str:
-    text = "\n    [robot]"
-    for place in robot.PLACES:
+def _swap_lines(places: "Sequence[str]", axes: "Sequence[Axis]") -> str:
+    """The wheels are dealt out to the places in turn."""
+    text, numbers = "\n    [robot]", [_number(axis) for axis in axes]
+    for place in places:
         sides = ("left", "right") if "left" in place else ("right", "left")
-        motors = getattr(robot, place.replace(*sides))
-        is_many = isinstance(motors, (list, tuple))
-        numbers = [_number(motor._axis) for motor in (motors if is_many else [motors])]
-        text += f"\n    {place} = {_toml(numbers if is_many else numbers[0])}"
+        across = numbers[places.index(place.replace(*sides)) :: len(places)]
+        text += f"\n    {place} = {_toml(across if across[1:] else across[0])}"
     return text
 
 
@@ -169,4 +168,4 @@ def run(robot: "object", axes: "Sequence[Axis]") -> None:
     if broken:
         print("change      " + "\n            ".join(broken))
     else:
-        findings.report(_swap_lines(robot))
+        findings.report(_swap_lines(robot.PLACES, axes))

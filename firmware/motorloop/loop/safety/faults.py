@@ -132,6 +132,8 @@ def explain(orders: "object") -> str:
             text = f"the {source.wheel} wheel was stopped by a fault that has since been cleared"
         elif fault != HEADING_FAULT:
             text = f"on the {source.wheel} wheel, {text}"
+    elif fault == WATCHDOG_FAULT:  # this is said at start-up, before any robot is made
+        cure = "motor.clear(), or on a robot robot.clear()"
     elif source is not orders:
         name, text = "group", f"another motor in its Group had a fault. {name}: {text}"
         cure = "the Group's clear()"
