@@ -1,6 +1,7 @@
 """Builds the tree of files that goes to the root of a board."""
 
 import ast
+import re
 import shutil
 import subprocess
 import tempfile
@@ -17,6 +18,7 @@ from motorloop_tools.program import Program
 LIBRARY_FOLDER = "lib/motorloop"
 PROFILE_FILE = "motorloop_profile.py"
 STARTUP_FILES = ("boot.py", "main.py")
+_COMPILERS_NAMES = (b"const", b"ptr32", b"micropython")
 
 
 def _source(path: Path) -> bytes:
@@ -24,17 +26,28 @@ def _source(path: Path) -> bytes:
     return path.read_bytes().replace(b"\r\n", b"\n")
 
 
-def _compile(source: Path, architecture: str, scratch: Path, text: bytes | None = None) -> bytes:
+def _for_board(source: bytes) -> bytes:
+    """Without the names that only a compiler reads, which would each stay on the heap.
+
+    MicroPython knows `const`, `ptr32` and `micropython` by their spelling, and keeps no constant
+    whose name starts with an underscore.
+    """
+
+    def needed(line: re.Match[bytes]) -> bytes:
+        names = [name for name in line[2].split(b", ") if name not in _COMPILERS_NAMES]
+        return line[1] + b", ".join(names) if names else b""
+
+    source = re.sub(rb"(?m)^(from motorloop\.control\.compat import )([\w, ]+)$", needed, source)
+    return re.sub(rb"\bTYPE_CHECKING\b", b"_TYPE_CHECKING", source)
+
+
+def _compile(source: Path, text: bytes, scratch: Path, options: list[str]) -> bytes:
     # mpy-cross gets bare names: on Windows it cannot open a path outside the local code page.
-    (scratch / "module.py").write_bytes(_source(source) if text is None else text)
-    options = (
-        ["-O3"] if text is None else []
-    )  # the library's line numbers would take 1.4 KB of heap
+    (scratch / "module.py").write_bytes(text)
     try:
         compiler = mpy_cross.run(
-            f"-march={architecture}", *options, "-s", source.name, "-o", "module.mpy", "module.py",
-            cwd=scratch, stderr=subprocess.PIPE,
-        )  # fmt: skip
+            *options, "-o", "module.mpy", "module.py", cwd=scratch, stderr=subprocess.PIPE
+        )
     except OSError as error:
         raise UserError(
             f"mpy-cross does not start ({error.strerror}); check that no virus scanner blocks it, "
@@ -56,8 +69,10 @@ def library(architecture: str) -> dict[str, bytes]:
                 continue  # CPython only
             if len(ast.parse(_source(source)).body) == 1 and source.name == "__init__.py":
                 continue  # only a docstring; MicroPython needs none, and each costs heap and time
-            name = source.relative_to(paths.LIBRARY).with_suffix(".mpy").as_posix()
-            compiled[f"{LIBRARY_FOLDER}/{name}"] = _compile(source, architecture, Path(scratch))
+            name = f"{LIBRARY_FOLDER}/{source.relative_to(paths.LIBRARY).as_posix()[:-3]}.mpy"
+            # Line numbers would take 1.4 KB of heap. A traceback gives the path that the board has.
+            options = [f"-march={architecture}", "-O3", "-s", "/" + name]
+            compiled[name] = _compile(source, _for_board(_source(source)), Path(scratch), options)
     return compiled
 
 
@@ -66,8 +81,9 @@ def check_program(program: Program, architecture: str) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         for name, text in program.files.items():
             if not name.endswith(".mpy"):
+                options = [f"-march={architecture}", "-s", Path(name).name]
                 try:
-                    _compile(program.folder / name, architecture, Path(scratch), text)
+                    _compile(program.folder / name, text, Path(scratch), options)
                 except UserError as error:
                     raise UserError(str(error).replace('"module.py"', f'"{name}"')) from None
 

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from motorloop import serve, startup
-    from motorloop_tools import profiles
+    from motorloop_tools import profiles, serve_table
     from motorloop_tools.sim import bench, terminal
     from motorloop_tools.sim.board import Board
 
@@ -29,7 +29,10 @@ def run(args: argparse.Namespace) -> None:
         raise UserError(
             f"serving takes two motors, and {profile.name} has one; try --board pico-robot"
         )
-    wheels = profile.serve or profile.robot or {"left": 1, "right": 2}
+    try:
+        wheels = profile.serve or serve_table.usual_wheels(profile.robot)
+    except ValueError as error:
+        raise UserError(f"{profile.name}: {error}") from None
     board = bench.wired(Board, profile)
     with board, terminal.as_usb(board), contextlib.suppress(KeyboardInterrupt):
         motors = startup.make(profile.motors, None)["motors"]

@@ -1,6 +1,6 @@
 """What every kind of robot has: moves in millimetres and degrees, and a pose."""
 
-from math import pi, radians, sqrt
+from math import pi, radians
 
 from motorloop.control.checks import number
 from motorloop.control.compat import const, micropython, tidy_heap
@@ -26,7 +26,6 @@ _RUN = const(5)
 _SAME_WHEEL = const(4)
 _UNLIKE_ENCODERS = const(5)
 _BAD_POSE = const(6)
-_BAD_MOVE_KEYWORD = const(7)
 _BASE_SETTING = const(8)
 _BAD_ROBOT_WAIT = const(33)
 
@@ -82,11 +81,9 @@ class Base:
             self._heading.follow()
 
     def _scale(self, speeds: "Sequence[int]") -> "list[int]":
-        """In each wheel's own units, and all slower if one would be too fast."""
-        units = [axis.units for axis in self._team.axes]
-        top = min([each.max_rpm for each in units]) * units[0].per_rpm
-        share = top / max(top, max(speeds), -min(speeds)) / units[0].per_rpm
-        return [round(speed * share * each.per_rpm) for speed, each in zip(speeds, units)]
+        from motorloop.motion import paces
+
+        return paces.within_reach(self._team.axes, speeds)
 
     def straight(self, mm: float, wait: bool = True, **options: "Unchecked") -> None:
         """Takes `then`, `now`, and any of the speeds and accelerations."""
@@ -255,18 +252,18 @@ class Base:
         if wait not in (True, False):
             raise ValueError(message(_BAD_ROBOT_WAIT))
         then, now = options.pop("then", "hold"), options.pop("now", False)
-        for name in options:
-            if name not in _PACES:
-                raise TypeError(message(_BAD_MOVE_KEYWORD, name, ", ".join(_PACES)))
-            self._check(name, options[name])
         turning = radians(degrees) * self._lever_mm()
         spans = [mm * self._per_mm for mm in self._mix(forwards, left, turning)]
-        sizes = sqrt(forwards * forwards + left * left), abs(degrees), max(max(spans), -min(spans))
-        move = spans, then, (
-            self._pace("move_rpm", "mm_per_s", "degrees_per_s", sizes, options),
-            self._pace("acceleration", "mm_per_s2", "degrees_per_s2", sizes, options),
-            self._pace("acceleration", "braking_mm_per_s2", None, sizes, options),
-        )  # fmt: skip
+        move: Move = spans, then, (None, None, None)
+        if options or any([self._values[name] for name in _PACES]):
+            from motorloop.motion import paces
+
+            values = paces.with_keywords(self._values, options, _PACES, self._check)
+            move = (
+                spans,
+                then,
+                paces.of_move(self._team.axes, values, forwards, left, degrees, spans),
+            )
         team = self._team
         under_way = any([axis.driven() and not axis.arrived() for axis in team.axes])
         if under_way or now is not False or self._heading or self._path:
@@ -284,23 +281,6 @@ class Base:
 
             self._path = Path(self._team, self._last)
         return self._path
-
-    def _pace(
-        self, setting: str, linear: str, angular: "Unchecked", sizes: "object", options: "Values"
-    ) -> "float | None":
-        """The fastest wheel's `setting` under the two bounds named, or None if neither applies."""
-        seconds = 0.0  # each bound makes the move last so long
-        for name, size in zip((linear, angular), sizes):
-            most = options.get(name) or self._values.get(name)
-            if most:
-                seconds = max(seconds, size / most)
-        if not seconds:
-            return None
-        pace: float = sizes[2] / 6 / seconds
-        for axis in self._team.axes:
-            low, high = axis.settings.bounds(setting)
-            pace = min(high, max(low, pace))
-        return pace
 
     def _follow_gyro(self) -> None:
         if self._heading:

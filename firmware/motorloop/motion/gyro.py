@@ -33,7 +33,7 @@ _WORDS = const(3)
 _UNREAD_S = const(0.02)
 _SLACK_DEGREES = const(0.25)  # less is taken for the gyro's noise
 _DELAY_S = const(0.04)  # a gyro may be once or twice this far behind
-_TRUST_S = const(0.2)  # what could be that delay is believed, but only so slowly
+_TRUST_S = const(0.1)  # what could be that delay is believed, but only so slowly
 _ZERO_DEGREES = const(0.5)
 _JUMP_DEGREES = const(20)  # between two readings of a robot at rest, no knock does this
 _CHECK_DEGREES = const(30)  # each time that the wheels turn so far, the gyro should follow
@@ -108,14 +108,14 @@ class Gyro:
         try:
             self._state[_DUE_TICKS] = self._due_ticks
             if not self.busy:
-                self.follow()
+                self.follow(False)
         except BaseException as error:
             self._error = error
             everything = isinstance(error, KeyboardInterrupt)
             for axis in self._team.board.axes if everything else self._team.axes:
                 axis.stop()
 
-    def follow(self) -> float:
+    def follow(self, may_wait: bool = True) -> float:
         """Read the gyro, and steer by it. Returns the true heading."""
         self._state[_DUE_TICKS] = self._due_ticks
         error, self._error = self._error, None
@@ -124,6 +124,8 @@ class Gyro:
             if error:
                 raise error
             self._follow(_read(self._heading))
+            if self._doubts >= _MOST_DOUBTS:
+                self._give_up(may_wait)
         except BaseException:
             self._team.stop()
             raise
@@ -157,8 +159,7 @@ class Gyro:
 
     def _was_zeroed(self, reading: float, jump: float, seconds: float) -> bool:
         """Programs zero a gyro between moves, or give it another value."""
-        axes = self._team.axes
-        resting = all([abs(axis.rpm()) < axis.units.max_rpm / 20 for axis in axes])
+        resting = self._is_resting()
         if abs(jump) < (2 * _ZERO_DEGREES if resting else _JUMP_DEGREES):
             return False
         if abs(_shorter(reading)) < _ZERO_DEGREES + min(3, seconds):  # it has drifted since
@@ -178,10 +179,18 @@ class Gyro:
         else:
             self._doubts += int(abs(turned) / _CHECK_DEGREES)
         self._checked = wheels, self._degrees
-        if self._doubts >= _MOST_DOUBTS:
-            for orders in self._team.orders:
-                self._team.board.ticker.between_ticks(orders.halt, _HEADING_FAULT)
-            self._team.brake()
+
+    def _give_up(self, may_wait: bool) -> None:
+        team, self._doubts = self._team, 0
+        for orders in team.orders:
+            team.board.ticker.between_ticks(orders.halt, _HEADING_FAULT)
+        team.brake()
+        for _ in range(50 * may_wait):  # or the error would end the braking, and it would spin on
+            if not self._is_resting():
+                team.board.chip.sleep_ms(10)
+
+    def _is_resting(self) -> bool:
+        return all([abs(axis.rpm()) < axis.units.max_rpm / 20 for axis in self._team.axes])
 
     def _steer(self, degrees: float) -> None:
         phase = int(degrees / _DEGREES_PER_PHASE)

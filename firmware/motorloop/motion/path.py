@@ -57,8 +57,8 @@ _RING_LEGS = const(10)
 _MOST_COUNTS = const(1 << 24)
 _MOST_BLEND_TICKS = const(2048)
 # Rounding a corner moves the rest of the path aside by its size squared, times the change of
-# curvature, over 24. This much, in wheel radians squared, is 0.3 mm for most small robots.
-_MOST_SHIFT = const(0.025)
+# curvature, over 24. This much, in wheel radians squared, is under 1 mm for most small robots.
+_MOST_SHIFT = const(0.075)
 
 
 class Leg:

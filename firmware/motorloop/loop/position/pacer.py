@@ -79,7 +79,7 @@ def pace(team: ptr32) -> object:
     share = 256  # Q8 of its speed that the worst member manages
     least_pace = 1024
     ramp_ticks = 1  # that the slowest needs to reach its speed, in RUN mode
-    fastest = flat_out = 0
+    fastest = flat_out = wanted = 0
     at = team[_SIZE]
     while at:
         at -= 1
@@ -114,6 +114,7 @@ def pace(team: ptr32) -> object:
         state[_ERROR] = error
         ramp *= sign
         fastest |= ramp
+        wanted |= ramp | signals[_ASKED_SPEED]
 
         # The encoder's ripple takes the duty to its limit now and then, so judge by short means.
         asked = ramp >> 6
@@ -141,7 +142,7 @@ def pace(team: ptr32) -> object:
             along += (state[_ERROR] >> 8) * sign
             length += sign * sign
     along //= (length >> 10) + 1
-    if length:
+    if wanted:
         team[_SHOVED] = 0
 
     at = team[_SIZE]
@@ -153,13 +154,13 @@ def pace(team: ptr32) -> object:
             continue
         behind = (along * state[_DIRECTION]) >> 2
         error = state[_ERROR] = state[_ERROR] - behind
-        most = state[_MAX_ERROR] << 2
+        most = state[_MAX_ERROR] << 3
         if (most - error | most + error) >> 31:
             error = ((error >> 31) | 1) * most
-            team[_SHOVED] = 1
+            team[_SHOVED] |= 0 if wanted else 1
         # On a robot, the sum of the error across is the distance to the side of its path.
         drift = state[_DRIFT] + (error >> state[_DRIFT_SHIFT]) if length else 0
-        if not (most - (drift << 2) | most + (drift << 2)) >> 31:
+        if not (most - (drift << 3) | most + (drift << 3)) >> 31:
             state[_DRIFT] = drift
         ramp = signals[_RAMP]
         signals[_TEAM_CEILING] = (
@@ -168,7 +169,7 @@ def pace(team: ptr32) -> object:
         drift = error + drift if length else 0
         if signals[_MODE] - _POSITION:  # RUN has no distance to make up
             # At rest it holds nothing, but what an uneven stop left is put right on setting off.
-            if team[_SHOVED] and not length:
+            if team[_SHOVED]:
                 state[_ERROR] = 0
             signals[_PACED_TRIM] = ((drift >> 8) * state[_GAIN]) >> 8
             gap = signals[_PACED_SPEED] = signals[_ASKED_SPEED] << 6
