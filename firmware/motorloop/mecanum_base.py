@@ -2,7 +2,7 @@
 
 from motorloop.control.checks import number
 from motorloop.control.compat import const
-from motorloop.motion.base import Base
+from motorloop.robots.base import Base
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

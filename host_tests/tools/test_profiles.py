@@ -5,7 +5,7 @@ import pytest
 
 import motorloop
 from motorloop import Group, Motor
-from motorloop.motion.base import Base
+from motorloop.robots.base import Base
 from motorloop_tools import build, profiles, robot_table
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.plant import Plant

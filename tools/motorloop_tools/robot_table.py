@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 import motorloop
-from motorloop.motion.base import Base
+from motorloop.robots.base import Base
 
 _USUAL_KIND = "DriveBase"
 

@@ -7,7 +7,7 @@ the one with the furthest to go. The trajectories do the driving, and this gives
     near a corner  for a while, each ramps at a steady rate to its speed on the next leg
 
 It also keeps the trajectories on the line, so that a wheel which has lost ground makes it up now,
-and not at the end. `motion/path.py` plans the legs.
+and not at the end. `robots/path.py` plans the legs.
 """
 
 from motorloop.control.compat import const, micropython, ptr32

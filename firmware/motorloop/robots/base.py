@@ -65,6 +65,7 @@ class Base:
         for orders, name in zip(team.orders, names):
             orders.wheel = name
         self._path: object = None
+        self._heading: object = None
         self._last: Move | None = None
         self._odometer = Odometer(team.axes)
         self._restart(0, 0, 0)
@@ -81,7 +82,7 @@ class Base:
             self._heading.follow()
 
     def _scale(self, speeds: "Sequence[int]") -> "list[int]":
-        from motorloop.motion import paces
+        from motorloop.robots import paces
 
         return paces.within_reach(self._team.axes, speeds)
 
@@ -111,7 +112,7 @@ class Base:
     ) -> None:
         """Drive to a point of the pose, and then turn to the heading if one is given."""
         path = self._follow()
-        from motorloop.motion.go_to import go_to
+        from motorloop.robots.go_to import go_to
 
         go_to(self, self._move, self._odometer, path, (x_mm, y_mm, heading), wait, options)
 
@@ -225,12 +226,15 @@ class Base:
         units = team.axes[0].units
         self._per_mm = per_mm = 360 / (pi * values["wheel_mm"])  # a wheel's degrees
         mm_per_count = units.degrees(1) / per_mm
-        gyro = None
+        gyro = self._heading
+        if gyro:
+            gyro.busy = True  # it would take the new pose for a knock
+            gyro = None
         if values["heading"]:
-            from motorloop.motion.gyro import Gyro
+            from motorloop.robots.gyro import Gyro
 
             gyro = Gyro(values["heading"], degrees, team, odometer, self.rows(), mm_per_count)
-        self._heading: object = gyro
+        self._heading = gyro
 
         per_unit = per_mm / 6 * units.per_rpm
         self._forwards = scaler("mm_per_s", _MOST_ASKED * _TOP_SPEED / per_unit, per_unit)
@@ -256,7 +260,7 @@ class Base:
         spans = [mm * self._per_mm for mm in self._mix(forwards, left, turning)]
         move: Move = spans, then, (None, None, None)
         if options or any([self._values[name] for name in _PACES]):
-            from motorloop.motion import paces
+            from motorloop.robots import paces
 
             values = paces.with_keywords(self._values, options, _PACES, self._check)
             move = (
@@ -277,7 +281,7 @@ class Base:
         """The `Path`, which has all moves from now on. Until one had to wait, none was needed."""
         if not self._path:
             tidy_heap()
-            from motorloop.motion.path import Path
+            from motorloop.robots.path import Path
 
             self._path = Path(self._team, self._last)
         return self._path
@@ -293,14 +297,14 @@ class Base:
             number(name + ", unless None,", value, 0.01, 1e7)
         elif value is not None:
             tidy_heap()
-            from motorloop.motion.gyro import check
+            from motorloop.robots.gyro import check
 
             check(value)
 
     def __getattr__(self, name: str) -> "Unchecked":
         if name in self.PLACES:
-            motors = self._motors[self.PLACES.index(name) :: len(self.PLACES)]
-            return list(motors) if motors[1:] else motors[0]
+            motors = list(self._motors)[self.PLACES.index(name) :: len(self.PLACES)]
+            return motors if motors[1:] else motors[0]
         if name[0] != "_" and name in self._values:
             return self._values[name]
         raise AttributeError(f"a robot has no {name}; see robot.help()")

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from motorloop.control.compat import Edit, object
-    from motorloop.motion.base import Move
     from motorloop.motion.team import Team
+    from motorloop.robots.base import Move
 
 # Copied from signals.py and course.py by `make generate`.
 _OFF = const(0)
@@ -79,8 +79,8 @@ class Leg:
 
     def cosine(self, ratios: "Sequence[float]") -> float:
         """Of the angle between its line and another, or 0 if either has no length."""
-        squares = _dot(ratios, ratios) * _dot(self.ratios, self.ratios)
-        return _dot(ratios, self.ratios) / sqrt(squares) if squares else 0
+        squares = dot(ratios, ratios) * dot(self.ratios, self.ratios)
+        return dot(ratios, self.ratios) / sqrt(squares) if squares else 0
 
     def is_like(self, other: "Leg") -> bool:
         mine = self.ratios + [
@@ -109,7 +109,7 @@ class Leg:
         self.blend, self.passing = square * per_square, sqrt(square)
 
 
-def _dot(one: "Sequence[float]", other: "Sequence[float]") -> float:
+def dot(one: "Sequence[float]", other: "Sequence[float]") -> float:
     return sum([a * b for a, b in zip(one, other)])
 
 
@@ -154,6 +154,12 @@ class Path:
         except KeyboardInterrupt:
             team.stop()
             raise
+
+    def require_within_limits(self, spans: "Sequence[float]", now: bool) -> None:
+        """Raise if the wheels may not go on by so many degrees."""
+        for each, span in zip(self._team.movers, spans):
+            start = each.here() if now else each.start_of_next()
+            each.order_move(each.axis.units.place(span, start), None, "hold")
 
     def ahead(self, reckoned: "Sequence[int]") -> "list[list[int]] | None":
         """Each leg's counts that are yet to go, from the odometer's. None while at a corner."""
@@ -282,7 +288,7 @@ class Path:
         return edits
 
     def _line(self, leg: Leg) -> "list[Edit]":
-        edits, squares = [], _dot(leg.ratios, leg.ratios) or 1
+        edits, squares = [], dot(leg.ratios, leg.ratios) or 1
         at = _LEGS + leg.number % _RING_LEGS * _LEG_WORDS
         for wheel, axis, ratio, counts, own_fall in zip(
             self._wheels, self._team.axes, leg.ratios, leg.counts, leg.own[2]

@@ -5,6 +5,7 @@ from math import atan2, cos, degrees, pi, radians, sin, sqrt
 from motorloop.control.checks import flag, number
 from motorloop.control.compat import const
 from motorloop.errors import message
+from motorloop.robots.path import dot
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
     from motorloop.control.compat import Values, object
     from motorloop.loop.position.odometer import Odometer
-    from motorloop.motion.path import Path
+    from motorloop.robots.path import Path
 
     Pose = tuple[float, float, float]
 
@@ -57,6 +58,10 @@ def go_to(
         facing += bearing
     if heading is not None:
         moves.append((0, 0, _shorter(heading - facing)))
+    wheels_mm = [0.0] * len(rows)
+    for parts in moves:  # so that a refusal comes before the first of them starts
+        wheels_mm = [mm + dot(row, parts) for mm, row in zip(wheels_mm, rows)]
+        path.require_within_limits([degrees(2 * mm / robot.wheel_mm) for mm in wheels_mm], now)
     for at, parts in enumerate(moves):
         keywords = dict(options, now=now and not at)
         if at < len(moves) - 1 and keywords.get("then") in ("brake", "coast"):
@@ -83,8 +88,7 @@ def _end_of(path: "Path", odometer: "Odometer", rows: "object", mm_per_count: fl
 def _after(pose: "Pose", rows: "object", wheels_mm: "Sequence[float]") -> "Pose":
     """Where wheels that go so far, in proportion, take the robot: along an arc."""
     forwards, left, turned = (
-        sum([a * b for a, b in zip(column, wheels_mm)]) / (sum([a * a for a in column]) or 1)
-        for column in zip(*rows)
+        dot(column, wheels_mm) / (dot(column, column) or 1) for column in zip(*rows)
     )
     half = radians(turned) / 2
     chord, way = sin(half) / half if half else 1, radians(pose[2]) + half

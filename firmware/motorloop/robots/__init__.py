@@ -1,0 +1,1 @@
+"""What every kind of robot shares: its moves, their queue, and its gyro."""
