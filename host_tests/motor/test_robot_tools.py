@@ -2,11 +2,11 @@
 
 import json
 import re
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tomllib
 
 from motorloop import DriveBase, Group, Motor, MotorError, startup
 from support.robot import FourWheeler, Mecanum, Robot

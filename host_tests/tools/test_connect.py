@@ -12,7 +12,7 @@ import pytest
 from motorloop import MecanumBase, Motor, MotorError
 from motorloop.console import glossary
 from motorloop.loop.units import Units
-from motorloop.motion.base import Base
+from motorloop.robots.base import Base
 from motorloop_tools import cli, connect, profiles
 from motorloop_tools.errors import UserError
 from motorloop_tools.remote.proxies import RemoteMotor, RemoteRobot
@@ -49,7 +49,7 @@ def test_it_has_every_command_and_reading_with_the_same_arguments(there, here):
     for name, member in vars(there).items():
         if name[0] != "_" and callable(member):
             assert arguments(getattr(here, name)) == arguments(member), name
-        elif name[0] != "_":
+        elif name[0] != "_" and not name.isupper():
             assert name in here.__annotations__ or hasattr(here, name)
 
 

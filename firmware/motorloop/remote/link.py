@@ -30,6 +30,9 @@ _STATE_EVERY_US = const(50000)
 _BATCH_ROWS = const(16)
 _SLOW_ROW_US = const(20000)  # 115200 baud carries 125 frames of one row a second
 _GARBAGE_BYTES = const(28000)
+# Of the RP2040's 7936 bytes of stack. Deeper, as in nested imports, a reminder and a tick on top of
+# it might not fit, so it waits for the next.
+_DEEPEST_BYTES = const(5600)
 _STOPPED = "the command was cut short by a stop"
 _SILENT = "the command was cut short: the computer fell silent, so every motor was stopped"
 
@@ -50,6 +53,14 @@ def _scheduler(callback: "Callable[[object], None]") -> "Callable[[], object] | 
         schedule(callback, False)
 
     return remind if _ticks_are_hard() else None
+
+
+def _stack_gauge() -> "Callable[[], int]":
+    try:
+        from micropython import stack_use
+    except ImportError:
+        return int  # which gives 0
+    return stack_use
 
 
 class _NoFollower:
@@ -75,6 +86,7 @@ class Link:
         self._state_us = 0
         self._talking = False  # a reminder must not break into a frame
         self._interrupted = False
+        self._stack_use = _stack_gauge()
         self._collects_early = False
         self._tapped: Axis | None = None
         self._tap: Tap | None = None
@@ -126,7 +138,7 @@ class Link:
 
     def _reminded(self, _nothing: object) -> None:
         try:
-            if self._talking:
+            if self._talking or self._stack_use() > _DEEPEST_BYTES:
                 self._deadman.listening()
             else:
                 self._collect_early(True)

@@ -20,7 +20,6 @@ class Wheels:
     """Every list has an item for each wheel, in the robot's order."""
 
     def __init__(self, robot: "object", axes: "Sequence[Axis]") -> None:
-        self._robot = robot
         self.axes = axes
         self.names: list[str] = list(robot.wheels)
         self.rows: list[tuple[float, float, float]] = list(robot.rows())
@@ -31,21 +30,6 @@ class Wheels:
         self.most_duties = [min(own["max_duty"], own["max_torque"] or 1) for own in settings]
         self._ticker = axes[0].board.ticker
         self._began_us = axes[0].chip.ticks_us()
-
-    def run(self, tool: "Callable[[Wheels], object]") -> "object":
-        """Start the tool from rest. However it ends, every wheel is off afterwards."""
-        robot = self._robot
-        for axis in self.axes:
-            axis.orders.require_ready()
-        try:
-            robot.stop()
-            self.rest()
-            result = tool(self)
-            robot.stop()  # in a `finally`, Ctrl-C could cut it short for good
-            return result
-        except BaseException:
-            robot.stop()
-            raise
 
     def drive(self, duties: "Sequence[float]") -> None:
         """All on one tick. A wheel that sticks is no fault here, so the caller watches them."""

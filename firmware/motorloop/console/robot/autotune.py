@@ -30,11 +30,7 @@ def _misfit(model: model_fit.Model) -> float:
     return model.unexplained if is_sane else 1
 
 
-def _try(wheels: Wheels, signs: "list[int]", span: float, home: "list[int]") -> "list[Measured]":
-    trial = Trial(wheels, signs, span)
-    trial.perform(home)
-    for axis in wheels.axes:
-        axis.stop()
+def _fit(wheels: Wheels, trial: Trial) -> "list[Measured]":
     found = []
     for name, runs, starts in zip(wheels.names, trial.runs, trial.starts):
         if min(run.counts[-1] for run in runs) < 8:
@@ -53,7 +49,9 @@ def _measure(wheels: Wheels, signs: "list[int]", home: "list[int]") -> "list[Mea
     best: list[Measured] = []
     least, worst_wheel = 2.0, 0
     for span in _SPANS:
-        found = _try(wheels, signs, span, home)
+        trial = Trial(wheels, signs, span)
+        trial.perform(home)
+        found = _fit(wheels, trial)
         misfit, wheel = max((_misfit(each[0]), i) for i, each in enumerate(found))
         if misfit < least:
             best, least, worst_wheel = found, misfit, wheel
@@ -103,10 +101,9 @@ def _settings(axis: "Axis", name: str, line: "Measured", turn: "Measured", calm:
     return tuned
 
 
-def _tune(wheels: Wheels, calm: float) -> "list[Values]":
-    home = wheels.sample()[1]
-    lines = _measure(wheels, [1 if row[0] > 0 else -1 for row in wheels.rows], home)
-    turns = _measure(wheels, [1 if row[2] > 0 else -1 for row in wheels.rows], home)
+def _choose(
+    wheels: Wheels, lines: "list[Measured]", turns: "list[Measured]", calm: float
+) -> "list[Values]":
     tuned = [
         _settings(axis, wheels.names[i], lines[i], turns[i], calm)
         for i, axis in enumerate(wheels.axes)
@@ -121,14 +118,11 @@ def _tune(wheels: Wheels, calm: float) -> "list[Values]":
     return [{name: value + 0 for name, value in own.items()} for own in tuned]
 
 
-def _tune_and_apply(robot: "object", axes: "Sequence[Axis]", calm: float) -> None:
+def _fix_supply(axes: "Sequence[Axis]") -> None:
+    """Measure with the correction for the supply that the gains will have."""
     for axis in axes:
-        if axis.pipeline.sensing:  # measure with the correction that the gains will have
+        if axis.pipeline.sensing:
             axis.change({"nominal_volts": axis.pipeline.sensing.nominal(axis.settings.values)})
-    tuned = Wheels(robot, axes).run(lambda wheels: _tune(wheels, calm))
-    tidy_heap()  # leaves room for a stage that must load
-    for axis, own in zip(axes, tuned):
-        axis.change(own)
 
 
 def run(robot: "object", axes: "Sequence[Axis]", calm: float) -> None:
@@ -139,8 +133,19 @@ def run(robot: "object", axes: "Sequence[Axis]", calm: float) -> None:
     print("It should stand on the floor, with its usual load. Ctrl-C stops it.")
     before = [axis.settings.values for axis in axes]  # a change makes a new dict
     try:
-        _tune_and_apply(robot, axes, calm)
+        # Calls are kept shallow: under `connect`, the link and a tick need the stack above them.
+        _fix_supply(axes)
+        wheels = Wheels(robot, axes)
+        wheels.rest()
+        home = wheels.sample()[1]
+        lines = _measure(wheels, [1 if row[0] > 0 else -1 for row in wheels.rows], home)
+        turns = _measure(wheels, [1 if row[2] > 0 else -1 for row in wheels.rows], home)
+        robot.stop()
+        tuned = _choose(wheels, lines, turns, calm)
+        for axis, values in zip(axes, tuned):
+            axis.change(values)
     except BaseException as error:
+        robot.stop()
         for axis, values in zip(axes, before):
             axis.change(values)
         if isinstance(error, (MotorError, ValueError)):

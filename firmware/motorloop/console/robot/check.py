@@ -57,6 +57,7 @@ class _Findings:
     def __init__(self, wheels: Wheels) -> None:
         self._wheels = wheels
         self._probes: list[Probe] = []
+        wheels.rest()
         for index, name in enumerate(wheels.names):
             print(f"rolling     {name}")
             self._probes.append(Probe(wheels, index))
@@ -163,7 +164,12 @@ def run(robot: "object", axes: "Sequence[Axis]") -> None:
     for axis in axes:
         axis.orders.require_ready()
     print(f"Watch: each wheel in turn should roll forwards about {ROLL_MM} mm, and then back.")
-    findings = Wheels(robot, axes).run(_Findings)
+    try:
+        findings = _Findings(Wheels(robot, axes))
+        robot.stop()  # in a `finally`, Ctrl-C could cut it short for good
+    except BaseException:
+        robot.stop()
+        raise
     broken = findings.broken()
     if broken:
         print("change      " + "\n            ".join(broken))
