@@ -33,11 +33,12 @@ _UNUSUAL = const(13)  # one of the last two is set, or this is the first tick
 _MOTORS = const(14)
 _COUNTER_PAGE = const(15)  # of a microsecond counter that can be read directly, or 0
 _HALF_US = const(16)
-_FULL_US = const(17)  # a tick this long leaves too little for the REPL
+_FULL_US = const(17)  # two ticks this long together leave too little for the REPL
 _FOLLOW_EVERY = const(18)  # ticks, or 0 if there are no followers
 _TICKING = const(19)  # these two keep a tick and the other core's `between_ticks` apart
 _WANTED = const(20)
-_WORDS = const(21)
+_LAST_BUSY_US = const(21)
+_WORDS = const(22)
 
 _COUNTER_WORD = const(10)  # TIMERAWL
 _FIRST_TICK = const(-1)
@@ -140,10 +141,11 @@ def _callback(ticker: "Ticker", where: int, tick: "object") -> "tuple[object, ob
         busy_us = (busy_us - now_us) & _CLOCK_MASK
         if (state[_WORST_BUSY_US] - busy_us) >> 31:
             state[_WORST_BUSY_US] = busy_us
-        if (state[_FULL_US] - busy_us) >> 31:
-            # A tick that fills its period would starve the REPL, so skip the next ones.
+        if (state[_FULL_US] - state[_LAST_BUSY_US] - busy_us) >> 31:
+            # Ticks that fill their periods would starve the REPL, so skip the next ones.
             state[_REST_US] = busy_us << 1
             state[_UNUSUAL] = 1
+        state[_LAST_BUSY_US] = busy_us
 
     return run, lead_with
 
@@ -193,7 +195,7 @@ class Ticker:
         clock[_PERIOD_US] = clock[_CLOCK_DUE_US] = period_us
         clock[_PER_US] = (1 << 26) // period_us
         clock[_HALF_US] = period_us // 2
-        clock[_FULL_US] = period_us * 3 // 4
+        clock[_FULL_US] = period_us * 3 // 2
         clock[_COUNTER_PAGE] = self.chip.CLOCK_PAGE
         clock[_CLOCK_TICKED_US] = self.chip.ticks_us()
         self._timer = self.chip.start_timer(period_us, self._run, 0)
