@@ -147,7 +147,10 @@ def test_the_reference_names_exactly_what_is_public():
     assert set(table("Keywords")) == set(inspect.signature(Motor).parameters) - {"options"}
     assert set(table("Commands")) | set(table("Readings")) == public(Motor)
     assert set(table("Group")) == public(Group)
-    assert set(table("DriveBase")) == public(DriveBase)
+    assert set(table("DriveBase")) == public(DriveBase) | set(DriveBase.PLACES)
+    assert set(table("MecanumBase")) - {"drive"} == public(motorloop.MecanumBase) - public(
+        DriveBase
+    )
     keywords = set(inspect.signature(DriveBase).parameters) - {"left", "right"}
     assert set(table("The drive base's settings")) == keywords
 

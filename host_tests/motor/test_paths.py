@@ -51,6 +51,7 @@ def end_of(moves):
         lambda board: Robot(board, None, WEAK),
         lambda board: Robot(board, motors=XRP),
         lambda board: Robot(board, body=HEAVY),
+        lambda board: Robot(board, motors={"limits": (-1e4, 1e4), "rate": 200}),
         lambda board: Robot(board, mm_per_s=300, mm_per_s2=300),
         Mecanum,
     ],

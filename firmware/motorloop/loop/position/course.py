@@ -156,7 +156,10 @@ def _blend(wheels: object, leg: int, lead: ptr32, left: int) -> int:
         speed = (wheel[leg + _EXIT_SPEED] * (share if share < 256 else 256)) >> 8
         step = (speed << 6) - ptr32(wheel[_SIGNALS_AT])[_RAMP]
         step = (step ^ (step >> 31)) // ticks + 1
-        _aim(where, ((speed >> 31) | 1) * _FAR_COUNTS, speed or 1, step, step)
+        # With next to no braking, even a soft limit that is far off would slow it.
+        fall = wheel[leg + _OWN_FALL] >> 3
+        fall = step if step > fall else fall
+        _aim(where, ((speed >> 31) | 1) * _FAR_COUNTS, speed or 1, step, fall)
     return ticks
 
 
