@@ -73,11 +73,13 @@ def robots(run: Run, motors: str) -> Iterator[Row]:
     _send_peer(run)
     run((_ON_BOARD / "robots.py").read_text())
     run(f"idle_turns = spare_turns(None, {_ROBOT_PERIODS})[0]\n{motors}")
-    for name, robot in {
-        "**A robot**: `DriveBase` at 1 kHz, `drive()` and `pose` at 100 Hz": "drive_base",
-        "That in floats, with simple-pid for each wheel at 100 Hz": "FloatRobot",
-    }.items():
-        run(f"robot = {robot}(make(), make())")
+    for name, robot, wheels in (
+        ("**A robot**: `DriveBase` at 1 kHz, `drive()` and `pose` at 100 Hz", "drive_base", 2),
+        ("That in floats, with simple-pid for each wheel at 100 Hz", "FloatRobot", 2),
+        ("Four wheels, likewise: `DriveBase` with two a side", "two_a_side", 4),
+        ("Four wheels, likewise: `MecanumBase`", "mecanum_base", 4),
+    ):
+        run(f"robot = {robot}(*[make() for _ in range({wheels})])")
         share, per_s, mm_per_s = _value(run, f"robot_cost(robot, idle_turns, {_ROBOT_PERIODS})")
         run("close()")
         if abs(mm_per_s - _ROBOT_MM_PER_S) > 0.1 * _ROBOT_MM_PER_S:

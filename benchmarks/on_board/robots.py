@@ -9,7 +9,7 @@ from math import cos, degrees, pi, radians, sin
 
 _PERIOD_MS = 10
 _PERIOD_S = _PERIOD_MS / 1000
-_WHEEL_MM, _TRACK_MM = 60, 150
+_WHEEL_MM, _TRACK_MM, _BASE_MM = 60, 150, 120
 
 
 class FloatWheel:
@@ -56,6 +56,16 @@ def drive_base(left: "object", right: "object") -> "object":
     from motorloop import DriveBase
 
     return DriveBase(left, right, _WHEEL_MM, _TRACK_MM)
+
+
+def two_a_side(*motors: "object") -> "object":
+    return drive_base(motors[:2], motors[2:])
+
+
+def mecanum_base(*motors: "object") -> "object":
+    from motorloop import MecanumBase
+
+    return MecanumBase(*motors, wheel_mm=_WHEEL_MM, track_mm=_TRACK_MM, base_mm=_BASE_MM)
 
 
 def spare_turns(robot: "object", periods: int) -> "tuple[int, int, float]":

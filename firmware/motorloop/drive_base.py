@@ -8,6 +8,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
+    from motorloop.control.compat import Unchecked
     from motorloop.motor import Motor
 
 # Copied from messages.py by `make generate`.
@@ -34,13 +35,13 @@ class DriveBase(Base):
         degrees_per_s2: "float | None" = None,
         heading: "Callable[[], float] | None" = None,
     ) -> None:
-        left = left if isinstance(left, (list, tuple)) else [left]
-        right = right if isinstance(right, (list, tuple)) else [right]
-        if len(left) != len(right) or len(left) not in (1, 2):
+        lefts: Unchecked = left if isinstance(left, (list, tuple)) else [left]
+        rights: Unchecked = right if isinstance(right, (list, tuple)) else [right]
+        if len(lefts) != len(rights) or len(lefts) not in (1, 2):
             raise ValueError(message(_UNLIKE_SIDES))
-        self._size = len(left)
+        self._four = len(lefts) == 2
         names = (
-            ("left front", "right front", "left back", "right back") if left[1:] else self.PLACES
+            ("left front", "right front", "left back", "right back") if self._four else self.PLACES
         )
         values = {
             "wheel_mm": wheel_mm,
@@ -52,14 +53,15 @@ class DriveBase(Base):
             "degrees_per_s2": degrees_per_s2,
             "heading": heading,
         }
-        super().__init__(names, sum(zip(left, right), ()), values)
+        super().__init__(names, sum(zip(lefts, rights), ()), values)
 
     def drive(self, mm_per_s: float, degrees_per_s: float) -> None:
         """Returns at once. Asked for more than the motors have, it slows and keeps its curve."""
-        self._run(self._mix(self._forwards(mm_per_s), 0, self._turning(degrees_per_s)))
+        self._run(self._forwards(mm_per_s), 0, self._turning(degrees_per_s))
 
     def _mix(self, forwards: float, left: float, turning: float) -> "tuple[float, ...]":
-        return (forwards - turning, forwards + turning) * self._size
+        sides = forwards - turning, forwards + turning
+        return sides + sides if self._four else sides
 
     def _lever_mm(self) -> float:
         return self._values["track_mm"] / 2

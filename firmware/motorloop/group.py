@@ -1,7 +1,7 @@
 """Several motors that move together."""
 
 from motorloop.control.checks import flag
-from motorloop.control.compat import const, micropython
+from motorloop.control.compat import const, micropython, ptr32
 from motorloop.errors import message
 from motorloop.motion import mover
 from motorloop.motion.team import Team
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 # Copied from signals.py and messages.py by `make generate`.
 _SPEED = const(3)
-_RUN = const(5)
+_MODE = const(28)
+_COMMAND = const(56)
 _GROUP_MEMBERS = const(1)
 _ONE_FOR_EACH = const(2)
 _GROUP_SETTING = const(3)
@@ -28,7 +29,29 @@ def _command_speeds(team: object, rpms: object, speeds: object, keep_ratio: obje
     for axis in team.axes:
         speeds[at + 0] = axis.units.speed(rpms[at + 0])
         at += 1
-    team.run(_RUN if keep_ratio else _SPEED, speeds)
+    if keep_ratio:
+        team.run(speeds)
+        return
+
+    disable, enable, change, handles = team.quick
+    before = disable()  # so that all change on one tick; nothing here can raise
+    # Members that were given a speed together, and still hold it, need only their new speeds.
+    command = ptr32(handles[0])[_COMMAND]
+    strays = at = 0
+    for where in handles:
+        strays |= ptr32(where)[_MODE] - _SPEED | ptr32(where)[_COMMAND] - command
+    for where in handles:
+        strays = 0 if not strays and change(where, _SPEED, 0, speeds[at + 0]) else 1
+        at += 1
+    enable(before)
+    if strays:
+        _start_speeds(team, speeds)
+
+
+def _start_speeds(team: Team, speeds: "list[int]") -> None:
+    for axis, speed in zip(team.axes, speeds):
+        axis.order_speed(speed, 0)
+    team.board.start(team.orders)
 
 
 class Group:
@@ -87,7 +110,7 @@ class Group:
         acceleration: "float | None" = None,
     ) -> None:
         self._team.order_move(goals, then, rpm, acceleration)
-        mover.start(self._team.movers, self._team.orders, wait, None)
+        mover.start(self._team.movers, self._team.orders, wait)
 
     def __enter__(self) -> "Group":
         return self

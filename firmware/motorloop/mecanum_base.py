@@ -55,7 +55,7 @@ class MecanumBase(Base):
             left = self._forwards(left_mm_per_s)
         except ValueError as error:
             raise ValueError(f"left_{error}")
-        self._run(self._mix(self._forwards(mm_per_s), left, self._turning(degrees_per_s)))
+        self._run(self._forwards(mm_per_s), left, self._turning(degrees_per_s))
 
     def strafe(self, mm: float, wait: bool = True, **options: "Unchecked") -> None:
         """Go to the left, without turning. Keywords are as for `straight`."""

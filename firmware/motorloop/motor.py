@@ -77,7 +77,12 @@ class Motor:
         }
         shared = board.current()
         wiring = Wiring(shared.chip, keywords, [axis.wiring for axis in shared.axes])
-        units = Units(counts_per_rev, max_rpm, round(1e6 / wiring.rate))
+        scales = counts_per_rev, max_rpm, round(1e6 / wiring.rate)
+        units = Units(*scales)
+        for axis in shared.axes:  # units never change, so like motors can share them
+            like = axis.units
+            if (like.counts_per_rev, like.max_rpm, like.period_us) == scales:
+                units = like
         self._axis = axis = Axis(shared, wiring, units, Settings(units, options))
         self._mover: Mover | None = None
         self._tracking: Tracking | None = None

@@ -178,9 +178,9 @@ def test_no_profile_overflows_or_passes_its_goal(int32, seed):
             goal * 360 / counts_per_rev / 10 ** (abs(goal) > 1e9), False, acceleration=acceleration
         )
         goal, state, pipeline = motor._mover.goal[0], motor._axis.signals, motor._axis.pipeline
-        _, load, advance, plan, approach, trajectory, *_ = pipeline.parts[12]
+        _, load, advance, plan, approach, trajectory, *_ = pipeline.parts[13]
         fit, adapt = pipeline.learning
-        follow, reference = pipeline.parts[6:8]
+        follow, reference = pipeline.parts[7:9]
         counts = moved = distance = 0
         state[signals.TICKS] = 1
         adapt(load, fit(load))

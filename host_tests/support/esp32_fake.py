@@ -328,6 +328,7 @@ class FakeESP32:
             patch.setitem(sys.modules, "select", types.SimpleNamespace(poll=Poll))
             patch.setitem(sys.modules, "machine", machine)
             patch.setitem(sys.modules, "esp32", esp32)
+            patch.setitem(sys.modules, "micropython", types.SimpleNamespace(schedule=self.schedule))
             patch.setitem(sys.modules, "vfs", types.SimpleNamespace(VfsLfs2=VfsLfs2))
             patch.setattr(sys.implementation, "_machine", self.chip["name"], raising=False)
             patch.setattr(hardware, "sys", types.SimpleNamespace(platform="esp32"))
@@ -418,6 +419,12 @@ class FakeESP32:
         self.blocked_at_us = self.now_us
         self.run(seconds)
         self.blocked_at_us = None
+
+    def schedule(self, function, argument):
+        """It shares the timers' queue."""
+        if len(self.queue) == QUEUE_DEPTH:
+            raise RuntimeError("schedule queue full")
+        self.queue.append(types.SimpleNamespace(callback=lambda _: function(argument)))
 
     def run_one_callback(self):
         if self.queue and not self.in_callback:

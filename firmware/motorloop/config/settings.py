@@ -72,7 +72,9 @@ class Settings:
 
     def base(self) -> "Values":
         """What the constructor arrived at, before anything saved."""
-        values = {row[0]: row[1] for row in ranges(self.units)}
+        values = {}
+        for name, default, _, _ in ranges(self.units):
+            values[name] = default
         values.update(self.checked(self.given))
         return values
 
@@ -86,8 +88,10 @@ class Settings:
         return number(name, value, *self.bounds(setting))
 
     def checked(self, changes: "Values") -> "Values":
-        table = ranges(self.units)
-        return {name: _check(changes[name], *_find(table, name)) for name in changes}
+        table, values = ranges(self.units), {}
+        for name in changes:
+            values[name] = _check(changes[name], *_find(table, name))
+        return values
 
 
 def not_a_setting(name: str, table: "tuple[Row, ...]") -> str:

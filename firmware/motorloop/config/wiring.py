@@ -33,7 +33,9 @@ class Wiring:
         self.keywords = keywords = dict(given)
         found = {}
         for name in PIN_KEYWORDS:
-            pins = tuple(pin_number(chip, name, v, name != "encoder") for v in as_pins(given[name]))
+            pins: tuple[int, ...] = ()
+            for pin in as_pins(given[name]):
+                pins += (pin_number(chip, name, pin, name != "encoder"),)
             found[name] = pins
             keywords[name] = pins if len(pins) > 1 else pins[0] if pins else None
         self.pwm_pins, self.encoder_pins = found["pwm"], found["encoder"]

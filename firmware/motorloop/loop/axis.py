@@ -1,8 +1,7 @@
 """The foreground's side of one motor's loop: orders go in, and readings come out."""
 
 from motorloop.control.compat import const, handle, tidy_heap
-from motorloop.errors import MotorError, message
-from motorloop.loop.orders import adjust
+from motorloop.errors import MotorError
 from motorloop.loop.pipeline import Pipeline
 from motorloop.loop.units import scaler
 
@@ -15,14 +14,13 @@ if TYPE_CHECKING:
     from motorloop.loop.board import Board
     from motorloop.loop.units import Units
 
-# Copied from signals.py, faults.py and messages.py by `make generate`.
+# Copied from signals.py and faults.py by `make generate`.
 _FULL_DUTY = const(1 << 15)
 _OFF = const(0)
 _BRAKE = const(1)
 _DUTY = const(2)
 _SPEED = const(3)
 _POSITION = const(4)
-_AWAITED = const(1)
 _ONE_WAY = const(2)
 _BRAKING = const(8)
 _APPLIED = const(2)
@@ -35,10 +33,8 @@ _STUCK_TICKS = const(8)
 _MAX_DUTY = const(52)
 _FENCED = const(55)
 _MODE = const(28)
-_SUBMODE = const(29)
 _TEAM = const(30)
 _THEN = const(31)
-_ASKED_DUTY = const(32)
 _PUSH_TORQUE = const(39)
 _COMMAND = const(56)
 _FAULT = const(20)
@@ -49,7 +45,6 @@ _OVERRUN_FAULT = const(5)
 _TICK_FAULT = const(6)
 _TIMER_FAULT = const(7)
 _WATCHDOG_FAULT = const(8)
-_NOT_AT_REST = const(26)
 
 _STALLED_S = const(0.1)  # longer than a healthy shaft takes to get under way
 _OPTIONAL = const(
@@ -84,9 +79,11 @@ class Axis:
         self.signals = self.pipeline.signals
         self.handle = handle(self.signals)
         self.alone = [self.orders]
-        self.scale_duty: object = None
+        values = settings.values
+        self.scale_duty = scaler("duty", values["max_duty"], _FULL_DUTY)
         self.push: object = None  # the last one
-        self._apply(settings.values, settings.values)
+        edits = self.options().fit(values) if self.needs_options(values) else []
+        board.ticker.commit(edits + [(self.signals, {_MAX_DUTY: values["max_duty"] * _FULL_DUTY})])
 
     def connect(self, feedback: "Feedback", bridge: "Bridge") -> None:
         """Take these and the sensors' pins, and join the board's ticks."""
@@ -112,47 +109,12 @@ class Axis:
 
     def change(self, changes: "Values") -> None:
         """Change all these settings, or none."""
-        values = self.settings.values.copy()
-        if self.pipeline.sensing:
-            changes = self.pipeline.sensing.with_nominal(changes, values)
-        checked, changes = self.settings.checked(changes), {}
-        for name in checked:
-            if checked[name] != values[name]:
-                values[name] = changes[name] = checked[name]
-        if not changes:
-            return
-        if "limits" in changes:
-            self.require_rest("changing limits")
-        try:
-            self._apply(changes, values)
-        except KeyboardInterrupt:  # finish, or the tick and the settings would disagree
-            self._apply(changes, values)
-            raise
-        except (ValueError, MemoryError):
-            self._apply(changes, self.settings.values)  # a new stage may have the refused values
-            raise
+        from motorloop.loop import changing
 
-    def _apply(self, changes: "Values", values: "Values") -> None:
-        pipeline, edits = self.pipeline, []
-        for stage in pipeline.stages:
-            if any(name in stage.reads for name in changes):
-                edits.append((stage.block, stage.configure(values)))
-        if pipeline.options or self.wiring.sensors or any(values[name] for name in _OPTIONAL):
-            if any(name in self.options().reads for name in changes):
-                edits += self.options().fit(values)
-        most = round(values["max_duty"] * _FULL_DUTY)
-        edits += [
-            (self.signals, {_MAX_DUTY: most}),
-            pipeline.regulator.smooth_over(self.signals, changes),
-        ]
-        self.board.ticker.commit(edits)
-        if "max_duty" in changes:
-            self.scale_duty = scaler("duty", values["max_duty"], _FULL_DUTY)
-            if abs(self.signals[_ASKED_DUTY]) > most:  # or it would come back with the next change
-                adjust(self.handle, _DUTY, 0, most if self.signals[_ASKED_DUTY] > 0 else -most)
-        self.settings.values = values
-        if "limits" in changes and self.signals[_PUSH_TORQUE]:
-            self.push.renew()
+        changing.change(self, changes)
+
+    def needs_options(self, values: "Values") -> bool:
+        return any(map(values.get, _OPTIONAL)) or bool(self.pipeline.options or self.wiring.sensors)
 
     def options(self) -> object:
         if not self.pipeline.options:
@@ -197,10 +159,6 @@ class Axis:
         if not self.signals[_CLOSED]:
             self.board.ticker.between_ticks(self.orders.cancel, mode)
             self.board.rest_if_idle()
-
-    def require_rest(self, action: str) -> None:
-        if self.driven() and not (self.signals[_SUBMODE] & _AWAITED and self.arrived()):
-            raise MotorError(message(_NOT_AT_REST, action))
 
     def fault(self) -> "str | None":
         if self.signals[_FAULT] <= 0:

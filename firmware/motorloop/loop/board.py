@@ -2,7 +2,7 @@
 
 import builtins
 
-from motorloop.control.compat import const, micropython, tidy_heap
+from motorloop.control.compat import const, tidy_heap
 from motorloop.hardware import find_chip
 from motorloop.loop import tick
 from motorloop.loop.orders import Orders, obey
@@ -44,7 +44,9 @@ class Board:
         self._serve(self.axes + [axis])
 
     def remove(self, axis: "Axis") -> None:
-        self._serve([other for other in self.axes if other is not axis])
+        axes = self.axes.copy()
+        axes.remove(axis)
+        self._serve(axes)
         self._keep([entry for entry in self._followers if axis not in entry[1]])
         if not self.axes:
             self.ticker.stop()
@@ -52,19 +54,24 @@ class Board:
     def follow(self, kind: str, axes: "Sequence[Axis]", follower: object) -> None:
         """Run the follower's `kernels` after each tick, in place of its like on these axes."""
         if (kind, axes, follower) not in self._followers:
-            kept = [e for e in self._followers if e[0] != kind or set(e[1]) != set(axes)]
+            kept = []
+            for entry in self._followers:
+                if entry[0] != kind or set(entry[1]) != set(axes):
+                    kept.append(entry)
             self._keep(kept + [(kind, axes, follower)])
 
     def _keep(self, followers: "list[tuple[str, Sequence[Axis], object]]") -> None:
-        self.ticker.follow_with(sum([follower.kernels for _, _, follower in followers], ()))
+        kernels: tuple[object, ...] = ()
+        for _, _, follower in followers:
+            kernels += follower.kernels
+        self.ticker.follow_with(kernels)
         self._followers = followers  # only now may the blocks of the others be collected
 
     def _serve(self, axes: "list[Axis]") -> None:
         self.ticker.serve([axis.pipeline for axis in axes])
         self.axes = axes
 
-    @micropython.viper
-    def start(self, motors: object) -> object:
+    def start(self, motors: "list[Orders]") -> None:
         """Carry out these motors' `Orders` on one tick, under the supervisor's eye, or raise."""
         if not self.supervisor.awake:
             self._wake()
@@ -79,7 +86,7 @@ class Board:
             orders.require_ready()
 
     def _wake(self) -> None:
-        self.supervisor.wake(all(axis.wiring.watchdog for axis in self.axes))
+        self.supervisor.wake(all([axis.wiring.watchdog for axis in self.axes]))
 
     def driven(self) -> bool:
         return self.ticker.halt_all(0)

@@ -14,7 +14,7 @@ _START_DUTY = const(16)
 _SENSE_TICKS = const(53)
 _LIMITING = const(54)
 _FENCED = const(55)
-_REGULATE = const(8)
+_REGULATE = const(9)
 
 # A motor sticks if its start_duty is this far above its friction, or is high in itself.
 _STICKY_MARGIN = const(0.02)

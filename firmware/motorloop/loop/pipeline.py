@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 _CLOCK = const(15)
 _SIGNAL_WORDS = const(91)
 
-_REGULATE = const(8)  # places in `parts`
-_POSITION_PARTS = const(12)
+_REGULATE = const(9)  # places in `parts`
+_POSITION_PARTS = const(13)
 
 
 class Pipeline:
@@ -43,8 +43,8 @@ class Pipeline:
         self.stages: list[Stage] = []
         self.regulator = regulator.Regulator(signals, units)
         add = self.add
-        self.parts: list[object] = [
-            self, address(signals), None, None,
+        self.parts: list[object] = [  # the ticker puts the next motor's first
+            None, self, address(signals), None, None,
             observer.observe, add(observer.Observer(signals, units), settings),
             reference.follow, add(reference.Reference(signals, units), settings, reference.start),
             regulator.regulate, add(self.regulator, settings, regulator.start),
@@ -56,7 +56,7 @@ class Pipeline:
 
     def connect(self, feedback: "Feedback", bridge: "Bridge") -> None:
         self.feedback, self.bridge = feedback, bridge
-        self.parts[2:4] = feedback.read, feedback.parts
+        self.parts[3:5] = feedback.read, feedback.parts
         self.parts[-2:] = self.orders.bridge = bridge.drive, bridge.parts
 
     def add(self, stage: "Stage", settings: "Values", start: object = None) -> object:

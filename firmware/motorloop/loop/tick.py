@@ -3,7 +3,8 @@
 A look-up by name costs viper about 2 us, and so does a call; a kernel that names any global pays 3
 more. So the stages of every tick are plain functions of their block, and arrive together in
 `parts`. Those that run seldom are found by name.
-Viper tests for zero much sooner than it compares.
+Viper tests for zero much sooner than it compares. It keeps a function's first three variables in
+registers, so some kernels begin by declaring their busiest.
 """
 
 from motorloop.control.compat import const, micropython, ptr32
@@ -47,9 +48,12 @@ _UNFINISHED_FAULT = const(10)
 
 @micropython.viper
 def tick(parts: object) -> object:
+    """Returns the next motor's parts."""
+    signals: ptr32
+    duty: int
     (
-        pipeline, where, read, feedback, observe, observer, follow, reference, regulate, regulator,
-        watch, guards, position, drive, bridge,
+        following, pipeline, where, read, feedback, observe, observer, follow, reference, regulate,
+        regulator, watch, guards, position, drive, bridge,
     ) = parts  # fmt: skip
     signals = ptr32(int(where))
     signals[_TICKS] = ptr32(signals[_CLOCK])[_CLOCK_TICKS]
@@ -124,3 +128,4 @@ def tick(parts: object) -> object:
     if signals[_TAPPED]:
         record, ring, _ = pipeline.tap
         record(ring, stepping)
+    return following

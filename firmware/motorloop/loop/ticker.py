@@ -62,7 +62,7 @@ def _callback(ticker: "Ticker", where: int, tick: "object") -> "tuple[object, ob
     It is all viper, because Ctrl-C is raised inside any bytecode that happens to be running. It is
     a closure because that is quicker than attributes; a fifth variable would allocate.
     """
-    first = None
+    first: object = None
 
     def lead_with(parts: object) -> None:
         nonlocal first
@@ -114,11 +114,9 @@ def _callback(ticker: "Ticker", where: int, tick: "object") -> "tuple[object, ob
             state[_TICKING] = 1
         left = state[_MOTORS]
         try:
-            if left:
-                tick(first)
-                left -= 1
+            parts = first
             while left:
-                tick(ticker.parts[left + 0])
+                parts = tick(parts)
                 left -= 1
             if state[_FOLLOW_EVERY]:
                 state[_CLOCK_FOLLOW_TICKS] += state[_CLOCK_TICKS]
@@ -157,11 +155,10 @@ class Ticker:
     callbacks that then come in a burst cover none and return at once.
     """
 
-    def __init__(self, chip: "Chip", tick: "Callable[..., None]") -> None:
+    def __init__(self, chip: "Chip", tick: "Callable[..., object]") -> None:
         self.chip = chip
         self.clock = block(_WORDS)
         self.pipelines: list[object] = []
-        self.parts: list[object] = []  # theirs
         self.followers: tuple[object, ...] = ()
         self._interrupts = chip.disable_irq, chip.enable_irq
         self._run, self._lead_with = _callback(self, address(self.clock), tick)
@@ -169,16 +166,20 @@ class Ticker:
 
     def serve(self, pipelines: "list[object]") -> None:
         """All at once: a tick or a Ctrl-C part of the way through would leave a motor out."""
-        parts = [pipeline.parts for pipeline in pipelines]
-        self.between_ticks(self._swap, (pipelines, parts, parts and parts[0], len(parts)))
+        self.between_ticks(self._swap, pipelines[::-1])
 
     @micropython.viper
-    def _swap(self, arguments: object) -> object:
-        pipelines, parts, first, count = arguments
+    def _swap(self, pipelines: object) -> object:
+        """They come last first. Each one's parts lead to the next's, as a list would be slower."""
+        parts = pipelines  # after the last motor, and never used
+        count = 0
+        for pipeline in pipelines:
+            pipeline.parts[0] = parts
+            parts = pipeline.parts
+            count += 1
         self.pipelines = pipelines
-        self.parts = parts
-        self._lead_with(first)
-        ptr32(self.clock)[_MOTORS] = int(count)
+        self._lead_with(parts)
+        ptr32(self.clock)[_MOTORS] = count
 
     def follow_with(self, kernels: "tuple[object, ...]") -> None:
         """After the motors, every 3 ms or so, call each of these kernels with its argument."""

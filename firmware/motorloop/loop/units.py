@@ -97,7 +97,7 @@ class Units:
 
     def _far_place(self, degrees: float, start: "Place") -> "Place":
         """Apart from `place`, whose frame must stay small."""
-        from motorloop.loop import far
+        from motorloop.loop.position import far
 
         return _nearest(*far.counts(degrees, self.counts_per_rev, start))
 

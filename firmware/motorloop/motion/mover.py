@@ -1,6 +1,6 @@
 """Position commands for one motor. Loaded by the first of them."""
 
-from motorloop.control.compat import const, micropython
+from motorloop.control.compat import const
 from motorloop.errors import MotorError, message
 
 TYPE_CHECKING = const(False)
@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
     from motorloop.control.compat import object
     from motorloop.loop.axis import Axis
+    from motorloop.loop.orders import Orders
     from motorloop.loop.units import Place
 
 # Copied from signals.py and messages.py by `make generate`.
@@ -25,6 +26,7 @@ _ASKED_RISE = const(34)
 _GOAL_LOW = const(36)
 _GOAL_HIGH = const(37)
 _FAULT = const(20)
+_ORDER = const(51)
 _BAD_THEN = const(27)
 _CUT_SHORT = const(29)
 _BAD_WAIT = const(30)
@@ -66,16 +68,18 @@ class Mover:
         self._ordered = goal
 
     def _speed(self, rpm: "float | None") -> int:
+        axis = self.axis
         if rpm is None:
-            rpm = self.axis.settings.values["move_rpm"]
+            rpm = axis.settings.values["move_rpm"]
         else:
-            self.axis.settings.like("move_rpm", "rpm", rpm)
-        return self.axis.units.speed(rpm) or 1
+            axis.settings.like("move_rpm", "rpm", rpm)
+        return axis.units.speed(rpm) or 1
 
     def order_goal(self, counts: int, speed: int, submode: int) -> None:
-        self.axis.orders.write(_POSITION, submode, 0, speed)
-        self.axis.orders.add(_GOAL_HIGH, counts >> 24)
-        self.axis.orders.add(_GOAL_LOW, counts & 0xFFFFFF)
+        orders = self.axis.orders
+        orders.write(_POSITION, submode, 0, speed)
+        orders.signals[_ORDER + _GOAL_HIGH] = counts >> 24  # as `add` does, without its two calls
+        orders.signals[_ORDER + _GOAL_LOW] = counts & 0xFFFFFF
 
     def order_acceleration(self, rpm_per_s: float) -> None:
         checked = self.axis.settings.like("acceleration", "acceleration", rpm_per_s)
@@ -93,7 +97,7 @@ class Mover:
     def start(self, wait: bool, rpm_per_s: "float | None" = None) -> None:
         if rpm_per_s is not None:
             self.order_acceleration(rpm_per_s)
-        start(self.alone, self.axis.alone, wait, None)
+        start(self.alone, self.axis.alone, wait)
 
     def hold(self) -> None:
         try:
@@ -121,12 +125,8 @@ class Mover:
         return done
 
 
-@micropython.viper
-def start(movers: object, orders: object, wait: object, meanwhile: object) -> object:
-    """Start the moves that these have been ordered, on one tick. A wait calls `meanwhile` often.
-
-    In bytecode, a frame of this size would be allocated for each call.
-    """
+def start(movers: "list[Mover]", orders: "list[Orders]", wait: bool) -> None:
+    """Start the moves that these have been ordered, on one tick."""
     if wait not in (True, False):
         raise ValueError(message(_BAD_WAIT))
     try:
@@ -134,16 +134,19 @@ def start(movers: object, orders: object, wait: object, meanwhile: object) -> ob
         for mover in movers:
             mover.started()
         if wait:
-            wait_for(movers, meanwhile)
+            wait_for(movers, None)
     except KeyboardInterrupt:
         _stop(movers)
-        raise KeyboardInterrupt  # viper has no bare raise
+        raise
 
 
 def wait_for(
     movers: "list[Mover]", meanwhile: "Callable[[], object] | None", once: bool = False
 ) -> None:
-    """Until their moves are done, or with `once` for a moment. If one fails, all stop."""
+    """Until their moves are done, or with `once` for a moment. If one fails, all stop.
+
+    It calls `meanwhile` often.
+    """
     board = movers[0].axis.board
     try:
         while not all([mover.finished() for mover in movers]):

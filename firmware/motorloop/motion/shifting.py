@@ -47,7 +47,9 @@ def zero(mover: "Mover", degrees: float) -> None:
     axis = mover.axis
     here = axis.units.place(degrees)
     if axis.settings.values["limits"]:
-        axis.require_rest("zero() moves the limits")
+        from motorloop.loop.changing import require_rest
+
+        require_rest(axis, "zero() moves the limits")
     counts = here[0] - axis.counts()
     goal = here if axis.arrived() else (mover.goal[0] + counts, mover.goal[1])
     axis.board.ticker.between_ticks(_shift, (mover,) + divmod(counts, 1 << 24) + (False,))

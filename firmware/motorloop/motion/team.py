@@ -1,6 +1,6 @@
 """Motors that are commanded as one, and kept in step: what `Group` and `DriveBase` share."""
 
-from motorloop.control.compat import const, micropython, ptr32
+from motorloop.control.compat import const, micropython
 from motorloop.errors import MotorError, message
 from motorloop.loop.orders import adjust
 from motorloop.loop.position import pacer
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
     from motorloop.control.compat import object
     from motorloop.loop.axis import Axis
+    from motorloop.loop.orders import Orders
     from motorloop.loop.units import Place
     from motorloop.motion.mover import Mover
 
@@ -28,7 +29,6 @@ _TEAM = const(30)
 _ASKED_SPEED = const(33)
 _ASKED_RISE = const(34)
 _ASKED_FALL = const(35)
-_COMMAND = const(56)
 _CLOSED = const(57)
 _LAG_TICKS = const(63)
 _CLOSED_MEMBER = const(31)
@@ -37,31 +37,38 @@ _CLOSED_MEMBER = const(31)
 class Team:
     def __init__(self, movers: "list[Mover]") -> None:
         self.movers = movers
-        self.axes = axes = [mover.axis for mover in movers]
-        self.orders = [axis.orders for axis in axes]
-        self.board = axes[0].board
-        if any(axis.signals[_CLOSED] for axis in axes):
-            raise MotorError(message(_CLOSED_MEMBER))
+        self.board = movers[0].axis.board
+        self.axes: list[Axis] = []
+        self.orders: list[Orders] = []
+        for mover in movers:
+            if mover.axis.signals[_CLOSED]:
+                raise MotorError(message(_CLOSED_MEMBER))
+            self.axes.append(mover.axis)
+            self.orders.append(mover.axis.orders)
+        members, handles = [], []
         for mover in movers:
             axis = mover.axis
-            partners = axis.orders.partners
-            partners += [o for o in self.orders if o is not axis.orders and o not in partners]
+            for orders in self.orders:
+                if orders is not axis.orders and orders not in axis.orders.partners:
+                    axis.orders.partners.append(orders)
             if not mover.member:
                 member = pacer.Member(axis.signals, axis.units)
                 axis.pipeline.add(member, axis.settings.values, pacer.start)
                 mover.member = member
-        self._pacer = pacer.Pacer(self.board.ticker.clock, [mover.member for mover in movers])
+            members.append(mover.member)
+            handles.append(axis.handle)
+        self._pacer = pacer.Pacer(self.board.ticker.clock, members)
         self.number = self._pacer.number
-        self._is_stale = False  # the command in hand has another acceleration
-        self._handles = [axis.handle for axis in axes]
-        self._quick = self.board.chip.disable_irq, self.board.chip.enable_irq, adjust
+        # All that a change of speeds needs, in one look-up.
+        self.quick = self.board.chip.disable_irq, self.board.chip.enable_irq, adjust, handles
+        self._is_fresh = True  # the command in hand has this acceleration
         self._rpm_per_s: float | None = None
         self.braking: float | None = None
 
     def limit_acceleration(self, rpm_per_s: "float | None", braking: "float | None") -> None:
         """For `run`. With None, each member's own applies."""
         self._rpm_per_s, self.braking = rpm_per_s, braking
-        self._is_stale = True
+        self._is_fresh = False
 
     def _join(self) -> None:
         """Mark the orders as this team's, with its pacer running."""
@@ -70,32 +77,23 @@ class Team:
             orders.add(_TEAM, self.number)
 
     @micropython.viper
-    def run(self, mode: int, speeds: object) -> object:
-        """Hold the `speeds`: in proportion in RUN mode, and each by itself in SPEED mode."""
-        disable, enable, change = self._quick
-        number = int(self.number) if mode == _RUN else 0
-        handles = self._handles
+    def run(self, speeds: object) -> object:
+        """Hold the `speeds`, in proportion."""
+        disable, enable, change, handles = self.quick
+        number = self.number
         before = disable()  # so that all change on one tick; nothing here can raise
         # Members that are running as asked already need only their new speeds.
-        strays = int(self._is_stale)
-        if not number:  # those in step have come and gone together, but others may not have
-            command = ptr32(handles[0])[_COMMAND]
-            for where in handles:
-                strays |= ptr32(where)[_MODE] - mode | ptr32(where)[_COMMAND] - command
+        running = self._is_fresh
         at = 0
         for where in handles:
-            strays = 0 if not strays and change(where, mode, number, speeds[at + 0]) else 1
+            running = running and change(where, _RUN, number, speeds[at + 0])
             at += 1
         enable(before)
-        if strays:
-            self._start_running(mode, speeds)
+        if not running:
+            self._start_running(speeds)
 
-    def _start_running(self, mode: int, speeds: "Sequence[int]") -> None:
-        self._is_stale = False
-        if mode == _SPEED:
-            for axis, speed in zip(self.axes, speeds):
-                axis.order_speed(speed, 0)
-            return self.board.start(self.orders)
+    def _start_running(self, speeds: "Sequence[int]") -> None:
+        self._is_fresh = True
         if any(axis.signals[_FENCED] for axis in self.axes):
             from motorloop.motion import fenced_run
 
@@ -172,7 +170,10 @@ class Team:
 
 def _in_proportion(most: "list[float]", spans: "list[float]") -> "list[float]":
     """The largest values in the proportion of `spans`, with none above its `most`."""
-    share = min([1e30] + [value / span for value, span in zip(most, spans) if span])
+    share = 1e30
+    for value, span in zip(most, spans):
+        if span:
+            share = min(share, value / span)
     return [share * span for span in spans]
 
 

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 # Copied from signals.py and messages.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
-_RUN = const(5)
 _SAME_WHEEL = const(4)
 _UNLIKE_ENCODERS = const(5)
 _BAD_POSE = const(6)
@@ -71,13 +70,15 @@ class Base:
         self._restart(0, 0, 0)
 
     @micropython.viper
-    def _run(self, speeds: object) -> object:
-        """The wheels' speeds are all in the first one's units."""
+    def _run(self, forwards: object, left: object, turning: object) -> object:
+        """These speeds are all in the first wheel's units."""
+        speeds = self._mix(forwards, left, turning)
         top = int(self._top_speed)
-        beyond = 0
         for speed in speeds:
-            beyond |= top - int(speed) | top + int(speed)
-        self._team.run(_RUN, self._scale(speeds) if beyond >> 31 else speeds)
+            if (top - int(speed) | top + int(speed)) >> 31:
+                speeds = self._scale(speeds)
+                break
+        self._team.run(speeds)
         if self._heading:
             self._heading.follow()
 
@@ -147,15 +148,18 @@ class Base:
     def pose(self, pose: "tuple[float, float, float]") -> None:
         if not isinstance(pose, (tuple, list)) or len(pose) != 3:
             raise ValueError(message(_BAD_POSE, pose))
-        self._restart(*[number("each part of pose", v, -_MOST_MM, _MOST_MM) for v in pose])
+        for part in pose:
+            number("each part of pose", part, -_MOST_MM, _MOST_MM)
+        self._restart(*pose)
 
     @property
     def fault(self) -> "str | None":
-        if not any([motor.fault for motor in self._motors]):
-            return None
-        from motorloop.loop.safety import faults
+        for motor in self._motors:
+            if motor.fault:
+                from motorloop.loop.safety import faults
 
-        return faults.of_robot(self._team.axes)
+                return faults.of_robot(self._team.axes)
+        return None
 
     @property
     def stalled(self) -> bool:
@@ -166,7 +170,10 @@ class Base:
     def wheels(self) -> "dict[str, Motor]":
         from collections import OrderedDict
 
-        return OrderedDict(zip([orders.wheel for orders in self._team.orders], self._motors))
+        wheels: object = OrderedDict()
+        for orders, motor in zip(self._team.orders, self._motors):
+            wheels[orders.wheel] = motor
+        return wheels
 
     def rows(self) -> "list[tuple[float, float, float]]":
         """Each wheel's mm for a mm forwards, a mm to the left, and a degree anticlockwise."""
@@ -241,8 +248,10 @@ class Base:
         per_unit *= radians(self._lever_mm())
         self._turning = scaler("degrees_per_s", _MOST_ASKED * _TOP_SPEED / per_unit, per_unit)
         # Wheels of unlike `max_rpm` have unlike units, so their speeds always need scaling.
-        alike = len({motor.max_rpm for motor in self._motors}) == 1
-        self._top_speed = units.speed(units.max_rpm) if alike else 0
+        self._top_speed = units.speed(units.max_rpm)
+        for motor in self._motors:
+            if motor.max_rpm != units.max_rpm:
+                self._top_speed = 0
         rise, fall = values["mm_per_s2"], values["braking_mm_per_s2"]
         team.limit_acceleration(rise and rise * per_mm / 6, fall and fall * per_mm / 6)
 
@@ -255,27 +264,25 @@ class Base:
     ) -> None:
         if wait not in (True, False):
             raise ValueError(message(_BAD_ROBOT_WAIT))
+        team = self._team
         then, now = options.pop("then", "hold"), options.pop("now", False)
         turning = radians(degrees) * self._lever_mm()
         spans = [mm * self._per_mm for mm in self._mix(forwards, left, turning)]
         move: Move = spans, then, (None, None, None)
-        if options or any([self._values[name] for name in _PACES]):
+        if options or any(map(self._values.get, _PACES)):
             from motorloop.robots import paces
 
             values = paces.with_keywords(self._values, options, _PACES, self._check)
-            move = (
-                spans,
-                then,
-                paces.of_move(self._team.axes, values, forwards, left, degrees, spans),
-            )
-        team = self._team
-        under_way = any([axis.driven() and not axis.arrived() for axis in team.axes])
+            move = spans, then, paces.of_move(team.axes, values, forwards, left, degrees, spans)
+        under_way = False
+        for axis in team.axes:
+            under_way |= axis.driven() and not axis.arrived()
         if under_way or now is not False or self._heading or self._path:
             self._follow().add(move, now, wait, self._heading)
         else:
             team.order_move([m.by(span) for m, span in zip(team.movers, spans)], then, *move[2])
             self._last = move
-            mover.start(team.movers, team.orders, wait, None)
+            mover.start(team.movers, team.orders, wait)
 
     def _follow(self) -> "object":
         """The `Path`, which has all moves from now on. Until one had to wait, none was needed."""
@@ -328,5 +335,7 @@ class Base:
         self.stop()
 
     def __repr__(self) -> str:
-        sizes = tuple([f"{name}={self._values[name]}" for name in self.SIZES])
-        return f"{type(self).__name__}({', '.join(self.PLACES + sizes)})"
+        arguments = list(self.PLACES)
+        for name in self.SIZES:
+            arguments.append(f"{name}={self._values[name]}")
+        return f"{type(self).__name__}({', '.join(arguments)})"

@@ -175,7 +175,8 @@ class Path:
             ) % 2**24 - 2**23
             left.append(each.goal[0] - counts - sum([leg[at] for leg in later]))
         if state[_BLEND_TICKS] or first != state[_FIRST_LEG]:
-            return self._rest(None)
+            self._rest(None)
+            return None
         return [left] + later
 
     def _rest(self, meanwhile: "object") -> None:
@@ -207,7 +208,7 @@ class Path:
     def _start(self, move: "Move", goals: "object") -> None:
         team = self._team
         team.order_move(goals, move[1], *move[2])
-        mover.start(team.movers, team.orders, False, None)
+        mover.start(team.movers, team.orders, False)
         self._adopt(move)
 
     def _start_now(self, move: "Move", leg: Leg) -> None:
@@ -230,14 +231,14 @@ class Path:
         self._legs = [leg]
         if not self._fits(leg.length):
             return
-        words = {
+        words: dict[int, float] = {
             _OUR_COMMAND: self._team.axes[0].signals[_COMMAND],
             _FIRST_LEG: 0,
             _LAST_LEG: 0,
             _FINAL_MODE: _mode_for(move[1]),
             _BLEND_TICKS: 0,
         }
-        edits = [(wheel, {_AIMED_COUNTS: 0}) for wheel in self._wheels]
+        edits: list[Edit] = [(wheel, {_AIMED_COUNTS: 0}) for wheel in self._wheels]
         self._ticker.commit(
             edits + self._line(leg) + self._corner(leg, leg) + [(self._state, words)]
         )
@@ -265,7 +266,7 @@ class Path:
             legs.append(leg)
             edits = self._line(leg) + self._corner(leg, leg)
         edits += self._plan()
-        words = {_LAST_LEG: legs[-1].number, _FINAL_MODE: _mode_for(move[1])}
+        words: dict[int, float] = {_LAST_LEG: legs[-1].number, _FINAL_MODE: _mode_for(move[1])}
         self._ticker.commit(edits + [(state, words)])
         self._guide()
         for each in team.movers:

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from motorloop.control.compat import Block, object
     from motorloop.hardware.protocols import Reader
 
-__all__ = ("PWM", "Encoder", "Pin", "ResetHook", "disable_irq", "enable_irq", "rules",
-           "schedule", "sleep_ms", "sleep_us", "ticks_us")  # fmt: skip
+    __all__ = ("PWM", "Encoder", "Pin", "ResetHook", "disable_irq", "enable_irq", "rules",
+               "schedule", "sleep_ms", "sleep_us", "ticks_us")  # fmt: skip
 
 # Copied from signals.py by `make generate`.
 _BRIDGE_OFF = const(1 << 20)

@@ -158,7 +158,7 @@ def _bring_into_view(pio: "object", pins: "tuple[int, ...]") -> None:
 
 class Encoder:
     def __init__(self, pins: "tuple[int, ...]", invert: bool, top_counts_per_s: float = 0) -> None:
-        a, b = (Pin(number, Pin.IN, Pin.PULL_UP) for number in pins)
+        a, b = Pin(pins[0], Pin.IN, Pin.PULL_UP), Pin(pins[1], Pin.IN, Pin.PULL_UP)
         clock_hz = _CLOCK_HZ if top_counts_per_s <= _FILTERED_PER_S else -1  # the chip's own
         # Other programs tend to take state machine 0, and wifi the RP2350's third block.
         for number in (7, 6, 5, 4, 3, 2, 1, 0, 11, 10, 9, 8):

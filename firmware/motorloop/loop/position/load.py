@@ -83,6 +83,8 @@ _BRAKING_SHARE = const(141)  # Q8 of the torque; the rest is left for the loop
 @micropython.viper
 def fit(state: ptr32) -> int:
     """Take a sample. Returns the slope of the line, Q6."""
+    torque: int  # declared first, to be kept in registers
+    gap: int
     signals = ptr32(state[_SIGNALS])
     second = state[_SECOND_TICKS]
     state[_DUE_TICKS] = state[_SAMPLE_TICKS]

@@ -34,8 +34,9 @@ _DEGREES_PER_PHASE = const(360 / _TURN)
 
 @micropython.viper
 def reckon(state: ptr32) -> object:
-    turned = state[_STEER]  # under 15 turns at a time
+    x: int  # declared first, to be kept in a register
     at = state[_END]
+    turned = state[_STEER]  # under 15 turns at a time
     state[_STEER] = forwards = left = 0
     while at - _WHEELS:
         at -= _WHEEL_WORDS

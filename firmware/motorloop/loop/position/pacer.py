@@ -75,6 +75,8 @@ _DRIFT_S = const(0.5)  # a steady error across doubles its effect in this time
 
 @micropython.viper
 def pace(team: ptr32) -> object:
+    state: ptr32  # declared first, to be kept in registers
+    signals: ptr32
     ticks = ptr32(team[_CLOCK_AT])[_CLOCK_FOLLOW_TICKS]
     share = 256  # Q8 of its speed that the worst member manages
     least_pace = 1024
