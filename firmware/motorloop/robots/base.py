@@ -16,9 +16,7 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Sequence
 
     from motorloop.control.compat import Unchecked, Values, object
-
-    # Each wheel's degrees; and `then`, and the fastest wheel's rpm, acceleration and braking.
-    Move = tuple[Sequence[float], str, tuple[float | None, float | None, float | None]]
+    from motorloop.robots.paces import Move
 
 # Copied from signals.py and messages.py by `make generate`.
 _TOP_SPEED = const(1 << 17)

@@ -85,10 +85,10 @@ class Gyro:
         self._state[_CLOCK_AT] = address(team.board.ticker.clock)
         self._state[_DUE_TICKS] = self._due_ticks = max(1, round(_UNREAD_S / self._period_s))
         self._scheduled = team.board.chip.schedule, self._catch_up
-        self.kernels = odometer.kernels + ((Gyro._remind, self),)
+        self.kernels = odometer.kernels + ((Gyro.remind, self),)
 
     @micropython.viper
-    def _remind(self) -> object:
+    def remind(self) -> object:
         """An interrupt cannot call the gyro. So if the program does not, ask MicroPython to."""
         state = ptr32(self._state)
         if state[_UNREAD_TICKS] < 1 << 20:

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from motorloop.control.compat import Values, object
     from motorloop.loop.axis import Axis
 
+    # Each wheel's degrees; and `then`, and the fastest wheel's rpm, acceleration and braking.
+    Move = tuple[Sequence[float], str, tuple[float | None, float | None, float | None]]
+
 # Copied from messages.py by `make generate`.
 _BAD_MOVE_KEYWORD = const(7)
 

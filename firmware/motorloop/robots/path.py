@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from motorloop.control.compat import Edit, object
     from motorloop.motion.team import Team
-    from motorloop.robots.base import Move
+    from motorloop.robots.paces import Move
 
 # Copied from signals.py and course.py by `make generate`.
 _OFF = const(0)
