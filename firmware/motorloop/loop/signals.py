@@ -99,7 +99,7 @@ RECORD_AFTER = const(50)  # the COMMAND after which a step test records, or 0
 TAPPED = const(51)  # a computer is sent every tick
 
 # Written by axis.py
-MAX_DUTY = const(52)
+MAX_DUTY = const(52)  # and by changing.py, when the setting changes
 
 # Written by options.py
 START_DUTY = const(16)  # 0, unless the motor sticks
