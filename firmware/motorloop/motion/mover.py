@@ -40,8 +40,9 @@ class Mover:
         self.alone = [self]
         self.homing: object = None
         self.member: object = None  # its stage in a team
-        self._ordered: Place = 0, 0.0
-        self.goal = self._ordered  # of the last move that was started
+        self.path: object = None  # the last robot's that queued a move for it
+        self.ordered: Place = 0, 0.0
+        self.goal = self.ordered  # of the last move that was started
         axis.pipeline.add_position(axis.settings.values)
 
     def here(self) -> "Place":
@@ -65,7 +66,7 @@ class Mover:
         self.order_goal(goal[0], self._speed(rpm), _MOVING)
         if then != "hold":
             self.axis.orders.add(_THEN, _BRAKE if then == "brake" else _OFF)
-        self._ordered = goal
+        self.ordered = goal
 
     def _speed(self, rpm: "float | None") -> int:
         axis = self.axis
@@ -92,7 +93,7 @@ class Mover:
             self.axis.pipeline.limits.require_within(self.axis.settings.values, counts)
 
     def started(self) -> None:
-        self.goal = self._ordered
+        self.goal = self.ordered
 
     def start(self, wait: bool, rpm_per_s: "float | None" = None) -> None:
         if rpm_per_s is not None:

@@ -79,6 +79,7 @@ class Waiting:
 
     def _note(self, movers: "list[Mover]") -> None:
         self._commands = [(mover, mover.axis.signals[_COMMAND]) for mover in movers]
+        self._goals = [mover.ordered for mover in movers]  # a move that is queued changes only this
 
     def _watch(self, asleep: bool) -> None:
         if self._lookout:
@@ -86,10 +87,11 @@ class Waiting:
 
     def _stop(self) -> None:
         self._watch(False)
-        for mover, command in self._commands:
+        for (mover, command), goal in zip(self._commands, self._goals):
             signals = mover.axis.signals
             if signals[_COMMAND] == command and signals[_SUBMODE] & _AWAITED:
-                mover.axis.stop()
+                if not (mover.path and mover.path.skip_to_after(goal)):
+                    mover.axis.stop()
 
     async def _wait(self) -> None:
         # A wheel that rests now may have a part in the moves that wait their turn.

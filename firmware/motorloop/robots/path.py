@@ -126,6 +126,7 @@ class Path:
         self._parts = handle(self._state), [handle(wheel) for wheel in self._wheels], team.orders
         self.kernels = ((course.follow, self._parts),)
         self._legs: list[Leg] = []
+        self._queued: list[tuple[object, Move]] = []  # of late, each with the goals before it
         if last and self._is_moving():
             self._adopt(last)
 
@@ -154,6 +155,18 @@ class Path:
         except KeyboardInterrupt:
             team.stop()
             raise
+
+    def skip_to_after(self, goal: "object") -> bool:
+        """For a wait that is cancelled: go on, from here, with the moves queued after its goal.
+
+        Says if there were any.
+        """
+        for at, (before, _) in enumerate(self._queued):
+            if any([goal is each for each in before]):
+                for number, (_, move) in enumerate(self._queued[at:]):
+                    self.add(move, not number, False, None)
+                return True
+        return False
 
     def require_within_limits(self, spans: "Sequence[float]", now: bool) -> None:
         """Raise if the wheels may not go on by so many degrees."""
@@ -247,6 +260,7 @@ class Path:
     def _append(self, move: "Move", leg: Leg) -> bool:
         """Says if it was in time. If not, the moves in hand have ended."""
         team, state = self._team, self._state
+        before = [each.ordered for each in team.movers]
         goals = [each.by(span) for each, span in zip(team.movers, leg.spans)]
         for each, goal in zip(team.movers, goals):
             each.order_move(goal, None, move[1])  # which checks it
@@ -272,6 +286,8 @@ class Path:
         for each in team.movers:
             each.started()
             each.axis.orders.keep_alive()
+            each.path = self
+        self._queued = self._queued[2 - _RING_LEGS :] + [(before, move)]
         return True
 
     def _guide(self) -> bool:
