@@ -12,6 +12,7 @@ from motorloop_tools import host, profiles, program, serve
 from motorloop_tools.analyze import arguments as analyze_arguments
 from motorloop_tools.errors import UserError
 from motorloop_tools.identify import arguments as identify_arguments
+from motorloop_tools.sim.arena import ARENAS
 
 Arguments = argparse.Namespace
 
@@ -54,9 +55,12 @@ def _run(args: Arguments) -> None:
     if args.port == "sim":
         from motorloop_tools.sim import run as simulated
 
-        simulated.run(program.load(args.file), profiles.load(args.board), args.plot)
+        own, profile = program.load(args.file), profiles.load(args.board)
+        simulated.run(own, profile, args.plot, args.arena, args.seconds)
     elif args.plot:
         raise UserError("--plot draws a simulated robot's path; add --port sim")
+    elif args.arena or args.seconds is not None:
+        raise UserError("--arena and --seconds are for the simulator; add --port sim")
     else:
         from motorloop_tools import run
 
@@ -161,6 +165,12 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", _run, "run a program with the profile's motors", "board", "port", "sim")
     run.add_argument("file", type=Path, metavar="FILE", help="the modules beside it go too")
     run.add_argument("--plot", type=Path, metavar="PNG", help="on sim, draw the robot's path")
+    run.add_argument("--arena", choices=ARENAS, help="on sim, the walls and the line on the floor")
+    run.add_argument(
+        "--seconds",
+        type=_number,
+        help="on sim, end the program then; default: 60 with XRPLib or walls, or else never",
+    )
     command("repl", _repl, "open the prompt", "board", "port", "sim")
     step = command(
         "step", _step, "run a step test; save a CSV and a plot", "board", "port", "sim", out="step"

@@ -47,6 +47,8 @@ class _Pins:
     ) -> "_Pin":
         if isinstance(which, NamedPin):
             self._profile_names[which] = which.number
+        else:
+            which = getattr(which, "number", which)  # a program's own `machine.Pin`
         if isinstance(which, str):
             which = self._profile_names.get(which, number_of(self._chip, which))
         pin = self._pins[which] if isinstance(which, int) and which < len(self._pins) else which

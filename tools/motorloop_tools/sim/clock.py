@@ -4,8 +4,8 @@ import asyncio
 import contextlib
 import selectors
 import sys
-from collections.abc import Iterator
-from types import ModuleType
+from collections.abc import Callable, Collection, Iterator
+from types import FrameType, ModuleType
 from typing import Any
 from unittest import mock
 
@@ -13,15 +13,31 @@ from motorloop_tools.sim.board import Board
 
 _TICKS_WRAP = 1 << 30
 _LINE_US = 25  # nominal: what matters is that a loop which only polls still lets time pass
+_CALL_US = 250  # nominal too
 _BATCH_US = 500
 _LEAST_WAIT_S = 0.0002
 _IDLE_WAIT_S = 0.01
 
 
+class TimeUp(SystemExit):
+    """Ends a program that has had its time."""
+
+    def __init__(self, when_dropped: Callable[[], None]) -> None:
+        super().__init__()
+        self._when_dropped = when_dropped
+
+    def __del__(self) -> None:
+        self._when_dropped()
+
+
 class ProgramBoard(Board):
     """Time passes in sleeps and waits, and a little for each line of the program."""
 
+    limit_s: float | None = None  # when to end the program
+    ran_out = False
+    slow_modules: tuple[str, ...] = ()  # a call from the program into these takes time too
     _owed_us = 0
+    _files: Collection[str] = ()  # the program's, while it runs
 
     def program_us(self) -> int:
         return self.now_us + self._owed_us
@@ -30,24 +46,53 @@ class ProgramBoard(Board):
         tracer = sys.gettrace()
         sys.settrace(None)  # it would halve the simulation's speed
         try:
-            super().run(seconds)
+            self._run_within_limit(seconds)
         finally:
             sys.settrace(tracer)
+
+    def _run_within_limit(self, seconds: float) -> None:
+        if self.limit_s is None or not self._files or self.now_us / 1e6 + seconds < self.limit_s:
+            super().run(seconds)
+            return
+        super().run(self.limit_s - self.now_us / 1e6)
+        self.ran_out = True
+        raise TimeUp(self._end_at_next_line)
+
+    def _end_at_next_line(self) -> None:
+        """A bare `except` has swallowed TimeUp, and the next line is outside its `try`."""
+        if self._files:
+            self._owed_us = _BATCH_US
+            sys.settrace(self._on_call)  # Python drops a tracer that raises
+            frame: FrameType | None = sys._getframe()
+            while frame:
+                if frame.f_code.co_filename in self._files:
+                    frame.f_trace = self._on_line
+                frame = frame.f_back
+
+    def _on_call(self, frame: FrameType, _event: str, _argument: Any) -> Any:
+        if frame.f_code.co_filename in self._files:
+            return self._on_line
+        if self.slow_modules and frame.f_back and frame.f_back.f_code.co_filename in self._files:
+            if frame.f_globals.get("__name__", "").startswith(self.slow_modules):
+                self._owed_us += _CALL_US
+        return None
 
     def _on_line(self, _frame: Any, _event: str, _argument: Any) -> Any:
         self._owed_us += _LINE_US
         if self._owed_us >= _BATCH_US:
             owed_us, self._owed_us = self._owed_us, 0
-            super().run(owed_us / 1e6)
+            self._run_within_limit(owed_us / 1e6)
         return self._on_line
 
     @contextlib.contextmanager
     def counting_lines(self, files: set[str]) -> Iterator[None]:
         before = sys.gettrace()
-        sys.settrace(lambda frame, *_: self._on_line if frame.f_code.co_filename in files else None)
+        self._files = files
+        sys.settrace(self._on_call)
         try:
             yield
         finally:
+            self._files = ()
             sys.settrace(before)
 
 

@@ -1,12 +1,15 @@
 """Records and draws where a simulated robot's body goes."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from motorloop_tools.sim.arena import Arena
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.chassis import Chassis
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _EVERY_US = 10_000
@@ -19,6 +22,7 @@ class RobotPath:
     def __init__(self, board: Board) -> None:
         self.poses = [(0.0, 0.0, 0.0)]  # x and y in mm, and the heading in degrees
         self.chassis: Chassis | None = None
+        self.arena = Arena()
         self._board = board
 
     def follow(self, chassis: Chassis) -> None:
@@ -41,6 +45,7 @@ class RobotPath:
 
         sheet, (floor,) = plots.figure(f"{title}\n{self.describe()}")
         sheet.set_size_inches(7, 7)
+        self._draw_arena(floor)
         x, y, heading = np.array(self.poses).T
         floor.plot(x, y, label="midway between the wheels")
         travelled = np.cumsum(np.hypot(np.diff(x, prepend=0), np.diff(y, prepend=0)))
@@ -57,7 +62,19 @@ class RobotPath:
         floor.margins(0.1)
         floor.set_aspect("equal", adjustable="datalim")
         floor.set(xlabel="x (mm)", ylabel="y (mm)")
+        if self.arena.walls:  # inside, it would hide some of the arena
+            floor.legend(fontsize="small", ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.08))
         return sheet
+
+    def _draw_arena(self, floor: "Axes") -> None:
+        for label, pieces, colour, width in (
+            ("wall", self.arena.walls, "saddlebrown", 3),
+            ("line", self.arena.tape, "silver", 5),
+        ):
+            if pieces:
+                gap = math.nan, math.nan
+                x, y = zip(*(point for piece in pieces for point in (*piece, gap)), strict=True)
+                floor.plot(x, y, color=colour, linewidth=width, label=label)
 
     def save(self, title: str, file: Path) -> None:
         from motorloop_tools import plots

@@ -57,9 +57,14 @@ _XRP_NAMES = {
 }  # fmt: skip
 
 
+def xrp_names(chip: str) -> dict[str, int]:
+    """Empty if no XRP has this chip."""
+    return dict(_XRP_NAMES.get(chip, {}))
+
+
 def number_of(chip: str, pin: Any) -> Any:
     """The number for a name that the host knows. Anything else comes back as it is."""
-    if isinstance(pin, NamedPin):
+    if hasattr(pin, "number"):  # a NamedPin, or a program's own `machine.Pin`
         return pin.number
     if isinstance(pin, str) and chip in _XRP_NAMES:
         plain = re.fullmatch(r"GP(?:IO)?([1-9]?[0-9])", pin)

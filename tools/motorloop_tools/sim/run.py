@@ -4,7 +4,7 @@ import contextlib
 import inspect
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,11 +17,16 @@ from motorloop.motor import Motor
 from motorloop_tools.errors import NO_ROBOT, UserError
 from motorloop_tools.profiles import Profile
 from motorloop_tools.program import Program
-from motorloop_tools.sim import bench, clock, mounting, pin_names, terminal
+from motorloop_tools.sim import bench, clock, machine, mounting, pin_names, terminal
 from motorloop_tools.sim.board import Board
+from motorloop_tools.sim.chassis import Chassis
 from motorloop_tools.sim.path import RobotPath
+from motorloop_tools.sim.world import World
+from motorloop_tools.sim.xrp import library
+from motorloop_tools.sim.xrp.robot import Xrp, is_xrp
 
 _PICTURES = (".png", ".svg", ".pdf")
+_ON_A_BOARD = ("rp2", "esp32", "network", "bluetooth", "neopixel")
 
 
 def _numbered(board: Board, keyword: str, value: Any) -> Any:
@@ -35,7 +40,7 @@ def _numbered(board: Board, keyword: str, value: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _building_what_is_made(board: Board, path: RobotPath) -> Iterator[None]:
+def _building_what_is_made(board: Board, mounted: Callable[[Chassis], None]) -> Iterator[None]:
     """Give each new `Motor` a simulated one to drive, and each new robot a chassis."""
     make_motor = Motor.__init__
 
@@ -57,7 +62,7 @@ def _building_what_is_made(board: Board, path: RobotPath) -> Iterator[None]:
             board.hookups[:] = before
             raise
 
-    with mock.patch.object(Motor, "__init__", motor), mounting.each_robot(board, path.follow):
+    with mock.patch.object(Motor, "__init__", motor), mounting.each_robot(board, mounted):
         yield
 
 
@@ -89,11 +94,16 @@ def _show(error: BaseException, files: dict[str, str]) -> None:
     print("Traceback (most recent call last):\n", *lines, sep="", end="", file=sys.stderr)
 
 
-def _execute(program: Program, board: clock.ProgramBoard, names: dict[str, Any]) -> Any:
+def _execute(program: Program, world: World, xrp: Xrp | None, names: dict[str, Any]) -> Any:
     """Returns the exception that ended the program, if one did."""
-    folder = program.folder.resolve()
+    board, folder = world.board, program.folder.resolve()
     files = {str(folder / name): str(program.folder / name) for name in program.files}
-    with clock.modules(board) as provided, _importing(program, provided):
+    with contextlib.ExitStack() as stack:
+        provided = stack.enter_context(clock.modules(board))
+        if "machine.py" not in program.files:  # the user's own stand-in comes first
+            provided["machine"] = machine.module(world, xrp.fittings if xrp else machine.Fittings())
+        stack.enter_context(_importing(program, provided))
+        stack.enter_context(library.offered(xrp, program))
         try:
             with board.counting_lines(set(files)):
                 code = compile(program.files[program.entry], str(folder / program.entry), "exec")
@@ -111,25 +121,49 @@ def _execute(program: Program, board: clock.ProgramBoard, names: dict[str, Any])
 def _advice(error: BaseException) -> str:
     if isinstance(error, NameError) and error.name == "robot":
         return f"; {NO_ROBOT}"
-    if isinstance(error, ModuleNotFoundError) and error.name in ("machine", "rp2", "network"):
-        return (
-            f"; the simulator has motors alone, so a program that uses {error.name} needs a board"
-        )
+    if isinstance(error, ModuleNotFoundError) and error.name == "XRPLib":
+        return "; for a program that uses XRPLib, add --board xrp or --board xrp-beta"
+    if isinstance(error, ModuleNotFoundError) and error.name in _ON_A_BOARD:
+        return f"; {error.name} is not simulated, so a program that uses it needs a board"
     return ""
 
 
-def run(program: Program, profile: Profile, picture: Path | None) -> None:
+def _check(picture: Path | None, seconds: float | None) -> None:
     if picture and picture.suffix.lower() not in _PICTURES:
         raise UserError(f"--plot takes a file name that ends in {', '.join(_PICTURES)}")
+    if seconds is not None and seconds <= 0:
+        raise UserError("--seconds takes a time above 0")
+
+
+def run(
+    program: Program,
+    profile: Profile,
+    picture: Path | None,
+    arena: str | None = None,
+    seconds: float | None = None,
+) -> None:
+    _check(picture, seconds)
     board = clock.ProgramBoard(chip=profile.chip, settings_file=bench.SETTINGS_FILE)
+    board.limit_s = seconds
+    world, path = World(board, arena), RobotPath(board)
+    xrp = Xrp(world) if is_xrp(profile) else None
+
+    def mounted(chassis: Chassis) -> None:
+        path.follow(chassis)
+        world.place_walls()
+        if xrp:
+            xrp.fit_body()
+
     with board:
-        path = RobotPath(board)
-        with _building_what_is_made(board, path), terminal.as_usb(board):
-            error = _execute(program, board, startup.make(profile.motors, profile.robot))
+        with _building_what_is_made(board, mounted), terminal.as_usb(board):
+            error = _execute(program, world, xrp, startup.make(profile.motors, profile.robot))
+        if board.ran_out:
+            world.say(f"ended the program at {board.now_us / 1e6:.4g} s; --seconds sets how long")
         if path.chassis:
             path.advance()
             print(f"After {board.now_us / 1e6:.1f} simulated seconds the robot {path.describe()}")
     if picture and path.chassis:
+        path.arena = world.arena
         path.save(f"{program.entry}, simulated", picture)
     if isinstance(error, KeyboardInterrupt):
         raise error
