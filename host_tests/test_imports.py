@@ -11,6 +11,7 @@ FIRMWARE = Path(__file__).parents[1] / "firmware"
 _BASE = {"control", "errors"}
 MAY_IMPORT = {
     "program": {"public"},
+    "xrp": {"xrp", "public", "control"},
     "public": {"public", "remote", "console", "motion", "config", "loop", "hardware"} | _BASE,
     "remote": {"remote", "public", "motion", "config", "loop"} | _BASE,
     "console": {"console", "tuning", "motion", "config", "loop"} | _BASE,
@@ -87,6 +88,8 @@ def allowed(module, imported, runs):
         return module.startswith("examples.")
     if package == "motorloop_profile":  # written by the build
         return layer(module) == "program" or module == "motorloop.deployed"
+    if package == "XRPLib":
+        return layer(module) in ("xrp", "program")
     if package == "motorloop_tools":
         return False
     is_cpython_shim = module.startswith("motorloop.control.compat") or module.endswith("protocols")
@@ -135,6 +138,8 @@ def test_there_are_no_import_cycles():
         ("motorloop.new", "from collections.abc import Callable"),
         ("motorloop.new", "if TYPE_CHECKING:\n pass\nelse:\n import typing"),
         ("boot", "import rp2"),
+        ("motorloop.new", "import XRPLib"),
+        ("motorloop.xrp.new", "from motorloop.loop import board"),
         ("motorloop.new", "import socket"),
         ("motorloop.new", "import _thread"),
         ("examples.new", "from motorloop.control.pid_kernel import PID"),

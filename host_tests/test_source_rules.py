@@ -71,6 +71,7 @@ def test_one_helper_does_all_the_unloading():
     assert {file for file, node in nodes(ast.Attribute) if node.attr == "modules"} == {
         "borrowing.py",
         "loading.py",  # which only looks
+        "stand_in.py",  # which touches only XRPLib's modules
     }
 
 

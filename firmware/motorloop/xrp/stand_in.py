@@ -1,0 +1,74 @@
+"""Takes the place of XRPLib's three motor modules, and gives it back.
+
+XRPCode keeps XRPLib's modules from one Run to the next, and so this one. It therefore holds
+nothing of motorloop, and finds out at each import whether this run has `import motorloop.xrp`.
+"""
+
+import sys
+
+__all__ = ("DifferentialDrive", "EncodedMotor", "MotorGroup")  # noqa: F822
+_PLACES = "differential_drive", "encoded_motor", "motor_group"
+_last_reset: object = None
+
+
+def install() -> None:
+    try:
+        import XRPLib
+    except ImportError:
+        raise ImportError("motorloop.xrp needs XRPLib on the board. XRPCode installs it")
+    own = sys.modules.get("XRPLib.encoded_motor")
+    if own and own.__name__ != __name__ and hasattr(own, "EncodedMotor"):
+        # An earlier run made XRPLib's motors, whose timers would go on using our pins.
+        for motor in own.EncodedMotor.__dict__.values():
+            if isinstance(motor, own.EncodedMotor):
+                motor.set_speed(0)
+                motor.updateTimer.deinit()
+    _forget_defaults()
+    _forget("resetbot")
+    for place in _PLACES:
+        sys.modules["XRPLib." + place] = sys.modules[__name__]
+        setattr(XRPLib, place, sys.modules[__name__])
+
+
+def _forget(place: str) -> None:
+    if sys.modules.pop("XRPLib." + place, None) and hasattr(sys.modules["XRPLib"], place):
+        delattr(sys.modules["XRPLib"], place)
+
+
+def _forget_defaults() -> None:
+    """It holds one run's motors. Its other objects are XRPLib's singletons, which live on."""
+    if hasattr(sys.modules.get("XRPLib.defaults"), "drivetrain"):
+        _forget("defaults")
+
+
+def _give_back(name: str) -> object:
+    """This run is XRPLib's own."""
+    import motorloop  # noqa: F401 (which closes the motors of an earlier run)
+
+    for place in _PLACES:
+        if getattr(sys.modules.get("XRPLib." + place), "__name__", None) == __name__:
+            _forget(place)
+    if name == "EncodedMotor":
+        import XRPLib.encoded_motor as own
+    elif name == "MotorGroup":
+        import XRPLib.motor_group as own
+    else:
+        import XRPLib.differential_drive as own
+    return getattr(own, name)
+
+
+def __getattr__(name: str) -> object:
+    global _last_reset
+    if name not in __all__:
+        raise AttributeError(f"under motorloop.xrp, import {name} from its own module")
+    layer = sys.modules.get("motorloop.xrp")
+    if not layer:
+        return _give_back(name)
+    reset = sys.modules.get("XRPLib.resetbot")
+    if reset is not _last_reset:  # XRPCode imports it afresh when a program has ended
+        _last_reset = reset
+        _forget_defaults()
+        from motorloop.startup import stop_all
+
+        stop_all()
+    return getattr(layer, name)
