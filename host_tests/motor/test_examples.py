@@ -55,6 +55,18 @@ def test_robot_drives_a_square(profile, capsys, tmp_path, monkeypatch):
     assert np.array(poses, float) == pytest.approx(np.array(corners + corners[-1:]), abs=5)
 
 
+def test_xrp_line_follower_rounds_the_bend(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = str(EXAMPLES / "xrp_line_follower.py")
+    assert cli.main(["run", example, "--port=sim", "--board=xrp", "--seconds=21"]) == 0
+    said = "".join(capsys.readouterr())
+    x_mm, y_mm, degrees = map(
+        float, re.search(r"\((\S+), (\S+)\) mm, heading (\S+)", said).groups()
+    )
+    assert 0 < x_mm < 500 and y_mm == pytest.approx(600, abs=15)
+    assert degrees == pytest.approx(180, abs=8) and said.count("pressed the user button") == 2
+
+
 class Client(io.BytesIO):
     """A connection that brings one request, or with none stays silent."""
 

@@ -2,10 +2,12 @@
 
 import asyncio
 import contextlib
+import dis
+import functools
 import selectors
 import sys
 from collections.abc import Callable, Collection, Iterator
-from types import FrameType, ModuleType
+from types import CodeType, FrameType, ModuleType
 from typing import Any
 from unittest import mock
 
@@ -17,6 +19,13 @@ _CALL_US = 250  # nominal too
 _BATCH_US = 500
 _LEAST_WAIT_S = 0.0002
 _IDLE_WAIT_S = 0.01
+
+
+@functools.lru_cache(maxsize=256)
+def _spins(code: CodeType) -> set[int]:
+    """Where it jumps on the spot, as `while True: pass` does. Python reports no line there."""
+    steps = dis.get_instructions(code)
+    return {step.offset for step in steps if "JUMP" in step.opname and step.argval == step.offset}
 
 
 class TimeUp(SystemExit):
@@ -71,13 +80,16 @@ class ProgramBoard(Board):
 
     def _on_call(self, frame: FrameType, _event: str, _argument: Any) -> Any:
         if frame.f_code.co_filename in self._files:
+            frame.f_trace_opcodes = bool(_spins(frame.f_code))
             return self._on_line
         if self.slow_modules and frame.f_back and frame.f_back.f_code.co_filename in self._files:
             if frame.f_globals.get("__name__", "").startswith(self.slow_modules):
                 self._owed_us += _CALL_US
         return None
 
-    def _on_line(self, _frame: Any, _event: str, _argument: Any) -> Any:
+    def _on_line(self, frame: FrameType, event: str, _argument: Any) -> Any:
+        if event == "opcode" and frame.f_lasti not in _spins(frame.f_code):
+            return self._on_line
         self._owed_us += _LINE_US
         if self._owed_us >= _BATCH_US:
             owed_us, self._owed_us = self._owed_us, 0

@@ -12,6 +12,7 @@ from motorloop_tools.sim.world import NotSimulated, World
 
 _FULL = 65535
 _LED = -1  # on a board with a radio it is no pin of the chip's
+_LED_NAMES = ("LED", "BOARD_LED", "BRD_LED")
 _NEEDS_A_BOARD = (
     "I2C I2S RTC SPI Signal SoftI2C SoftSPI UART USBDevice WDT bitstream bootloader deepsleep "
     "lightsleep mem8 mem16 mem32 reset reset_cause soft_reset time_pulse_us unique_id"
@@ -37,7 +38,7 @@ class _Part:
     def _number(self, which: Any) -> int:
         if isinstance(which, Pin):
             return which.number
-        if which == "LED":
+        if which in _LED_NAMES:
             return _LED
         board = self._world.board
         if isinstance(which, str):
@@ -249,7 +250,7 @@ def module(world: World, fittings: Fittings) -> ModuleType:
     members: dict[str, Any] = {name: missing(f"machine.{name}") for name in _NEEDS_A_BOARD}
     members |= {k.__name__: type(k.__name__, (k,), shared) for k in (Pin, ADC, PWM, Timer)}
     pin = members["Pin"]
-    pin.board = SimpleNamespace(**{name: pin(name) for name in (*fittings.names, "LED")})
+    pin.board = SimpleNamespace(**{name: pin(name) for name in (*fittings.names, *_LED_NAMES)})
     machine = ModuleType("machine")
     vars(machine).update(
         members,

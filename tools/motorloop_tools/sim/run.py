@@ -158,7 +158,7 @@ def run(
         with _building_what_is_made(board, mounted), terminal.as_usb(board):
             error = _execute(program, world, xrp, startup.make(profile.motors, profile.robot))
         if board.ran_out:
-            world.say(f"ended the program at {board.now_us / 1e6:.4g} s; --seconds sets how long")
+            world.say(f"ended the program at {board.limit_s:g} s; --seconds sets how long")
         if path.chassis:
             path.advance()
             print(f"After {board.now_us / 1e6:.1f} simulated seconds the robot {path.describe()}")

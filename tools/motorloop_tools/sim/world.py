@@ -60,7 +60,7 @@ class World:
     def limit_time(self) -> None:
         """For the kinds of program that often run for ever."""
         if self.board.limit_s is None:
-            self.board.limit_s = self.board.now_us / 1e6 + DEFAULT_LIMIT_S
+            self.board.limit_s = round(self.board.now_us / 1e6) + DEFAULT_LIMIT_S
 
     def place_walls(self) -> None:
         if self.chassis and self.arena.walls:

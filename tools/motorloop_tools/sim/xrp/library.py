@@ -16,7 +16,6 @@ from motorloop_tools.sim.xrp import control, fittings, imu, sensors
 from motorloop_tools.sim.xrp.robot import Xrp
 
 _LAYER = "motorloop.xrp"
-_FROM_THE_LAYER = ("encoded_motor", "motor_group", "differential_drive")
 _CLASSES: dict[str, tuple[type, ...]] = {
     "board": (fittings.Board,),
     "controller": (control.Controller,),
@@ -107,14 +106,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             self._xrp.world.say("its own XRPLib stands in for the one beside the program")
             # Modules that the user has added to that folder are still found.
             package.__path__ = [str(self._program.folder.resolve() / "XRPLib")]
-        importlib.import_module(_LAYER)
-
-        def from_the_layer(name: str) -> ModuleType:
-            if name not in _FROM_THE_LAYER:
-                raise AttributeError(f"module 'XRPLib' has no attribute {name!r}")
-            return sys.modules[f"XRPLib.{name}"]
-
-        vars(package)["__getattr__"] = from_the_layer
+        importlib.import_module(_LAYER)  # which adds the motors' modules
 
 
 def _take_out() -> dict[str, ModuleType]:

@@ -34,6 +34,13 @@ _SENSOR_PINS = {
         "I2C_SDA_1": 18, "I2C_SCL_1": 19,
     },
 }  # fmt: skip
+_OTHER_NAMES = {
+    "REFLECTANCE_L": "LINE_L", "REFLECTANCE_R": "LINE_R", "BRD_USR_BTN": "BOARD_USER_BUTTON",
+    "DISTANCE_TRIGGER": "RANGE_TRIGGER", "DISTANCE_ECHO": "RANGE_ECHO",
+    "NEOPIXEL": "BOARD_NEOPIXEL", "BRD_RGB_LED": "BOARD_NEOPIXEL",
+    **{f"S{n}": f"SERVO_{n}" for n in range(1, 5)},
+    **{f"{line}_{bus}": f"I2C_{line}_{bus}" for line in ("SDA", "SCL") for bus in (0, 1)},
+}  # fmt: skip
 
 
 def is_xrp(profile: Profile) -> bool:
@@ -48,6 +55,7 @@ class Xrp:
     def __init__(self, world: World) -> None:
         self.world = world
         self.pins = xrp_names(world.board.NAME) | _SENSOR_PINS[world.board.NAME]
+        self.pins |= {new: self.pins[old] for new, old in _OTHER_NAMES.items() if old in self.pins}
         self.fittings = Fittings(
             self.pins,
             buttons={self.pins["BOARD_USER_BUTTON"]: BUTTON},
