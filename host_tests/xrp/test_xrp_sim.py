@@ -148,7 +148,8 @@ def test_only_xrplib_and_walls_bring_a_time_limit(run, monkeypatch):
 
 def test_what_is_not_simulated_says_so_once_when_used(run):
     said = run(
-        START + "from XRPLib.gamepad import *\nfrom machine import I2C\nfor _ in range(2):\n"
+        START + "from XRPLib.gamepad import *\nfrom machine import I2C\nimport network\n"
+        "for _ in range(2):\n"
         "  servo_four.set_angle(9); board.led_blink(2); Gamepad().get_value(Gamepad.X1)\n"
         "webserver.start_server()",
         status=1,

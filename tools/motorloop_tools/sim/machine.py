@@ -245,6 +245,19 @@ def missing(name: str) -> type:
     return _Missing(name, (), {})
 
 
+def absent_module(name: str) -> ModuleType:
+    """One that only a board has. It may be imported, but not used."""
+
+    def member(attribute: str) -> type:
+        if attribute.startswith("_"):
+            raise AttributeError(attribute)
+        return missing(f"{name}.{attribute}")
+
+    module = ModuleType(name)
+    vars(module)["__getattr__"] = member
+    return module
+
+
 def module(world: World, fittings: Fittings) -> ModuleType:
     shared = {"_world": world, "_fittings": fittings, "_pulls": {}, "_due": []}
     members: dict[str, Any] = {name: missing(f"machine.{name}") for name in _NEEDS_A_BOARD}

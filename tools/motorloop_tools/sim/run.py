@@ -100,8 +100,11 @@ def _execute(program: Program, world: World, xrp: Xrp | None, names: dict[str, A
     files = {str(folder / name): str(program.folder / name) for name in program.files}
     with contextlib.ExitStack() as stack:
         provided = stack.enter_context(clock.modules(board))
-        if "machine.py" not in program.files:  # the user's own stand-in comes first
-            provided["machine"] = machine.module(world, xrp.fittings if xrp else machine.Fittings())
+        hardware = {name: machine.absent_module(name) for name in _ON_A_BOARD if xrp}
+        hardware["machine"] = machine.module(world, xrp.fittings if xrp else machine.Fittings())
+        # The user's own stand-ins come first.
+        own = {name.partition("/")[0].removesuffix(".py") for name in program.files}
+        provided |= {name: module for name, module in hardware.items() if name not in own}
         stack.enter_context(_importing(program, provided))
         stack.enter_context(library.offered(xrp, program))
         try:

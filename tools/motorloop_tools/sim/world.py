@@ -18,6 +18,8 @@ _PRESSES_TOLD = 5
 class NotSimulated(NotImplementedError):
     """The program cannot go on without something that only a board has."""
 
+    __module__ = "builtins"  # so that a traceback gives the name alone
+
     def __init__(self, what: str, instead: str = "run this program on a board") -> None:
         super().__init__(f"{what} is not simulated; {instead}")
 

@@ -14,6 +14,7 @@ from motorloop_tools.sim.world import World
 _MASS_KG = 0.45  # with batteries
 _RADIUS_MM = 110
 _STALL_NM = 0.15
+_FRICTION = 0.15  # of the stall torque, as `motorloop.xrp` assumes when it converts an effort
 _TRACTION = 0.6
 _SENSORS_AHEAD_MM = 90  # of the axle
 _LINE_SENSOR_LEFT_MM = {"LINE_L": 11, "LINE_R": -11}
@@ -81,6 +82,8 @@ class Xrp:
         if chassis and (self._in_use or chassis.walls):
             chassis.mass_kg, chassis.radius_mm = _MASS_KG, _RADIUS_MM
             chassis.stall_nm, chassis.traction = _STALL_NM, _TRACTION
+            for wheel in chassis.wheels:
+                wheel.plant.friction = _FRICTION
             if self._sample not in chassis.after_step:
                 chassis.after_step.append(self._sample)
 
