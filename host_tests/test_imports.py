@@ -10,7 +10,7 @@ FIRMWARE = Path(__file__).parents[1] / "firmware"
 
 _BASE = {"control", "errors"}
 MAY_IMPORT = {
-    "program": {"public"},
+    "program": {"public", "xrp"},
     "xrp": {"xrp", "public", "control"},
     "public": {"public", "remote", "console", "motion", "config", "loop", "hardware"} | _BASE,
     "remote": {"remote", "public", "motion", "config", "loop"} | _BASE,

@@ -48,7 +48,7 @@ def _deploy(args: Arguments) -> None:
     from motorloop_tools import deploy
 
     own = args.main and program.load(args.main)
-    deploy.deploy(profiles.load(args.board), args.port, own, args.no_main)
+    deploy.deploy(profiles.load(args.board), args.port, own, args.no_main, args.keep_main)
 
 
 def _run(args: Arguments) -> None:
@@ -162,6 +162,9 @@ def _parser() -> argparse.ArgumentParser:
             "--main", type=Path, metavar="FILE", help="start this program at power-up"
         )
     deploy.add_argument("--no-main", action="store_true", help="remove that program")
+    deploy.add_argument(
+        "--keep-main", action="store_true", help="leave the board's main.py alone, as for XRPCode"
+    )
     run = command("run", _run, "run a program with the profile's motors", "board", "port", "sim")
     run.add_argument("file", type=Path, metavar="FILE", help="the modules beside it go too")
     run.add_argument("--plot", type=Path, metavar="PNG", help="on sim, draw the robot's path")

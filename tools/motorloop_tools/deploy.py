@@ -25,6 +25,10 @@ _EARLIER_MAINS = (
     "0cfba94106591766587a0704fead3861b2b7a81ca8f427e2af359579ba88e7c8",
 )
 _START_PATIENCE_S = 60
+_MAIN_IS_KEPT = (
+    "main.py is as it was. Begin a program with `from motorloop.deployed import *`, "
+    "or one for XRPLib with `import motorloop.xrp`."
+)
 
 _HAS_PIN = """\
 import machine
@@ -217,9 +221,20 @@ def _start_serving(port: str, on_uart: bool) -> str:
 
 
 def deploy(
-    profile: Profile, port: str, program: Program | None = None, remove_program: bool = False
+    profile: Profile,
+    port: str,
+    program: Program | None = None,
+    remove_program: bool = False,
+    keep_main: bool = False,
 ) -> None:
+    """With `keep_main`, the board's main.py stays, and so nothing of ours starts at power-up."""
+    if keep_main and profile.serve:
+        raise UserError(
+            f"{profile.name} serves from motorloop's main.py; leave out --keep-main, or [serve]"
+        )
     files = build.tree(profile, program)
+    if keep_main:
+        del files["main.py"]
     own = {name: files.pop(name) for name in list(files) if name.startswith(PROGRAM_FOLDER + "/")}
     with link.connect(port) as board:
         _check_chip(board, profile)
@@ -231,6 +246,11 @@ def deploy(
         elif remove_program:
             removed = mirror(board, PROGRAM_FOLDER, {})
             print("The program is removed." if removed else "The board had no program to remove.")
+        if keep_main:
+            _make_names(board)  # only to check the profile: the board's own program is not started
+            board.soft_reset()
+            print(_MAIN_IS_KEPT)
+            return
         has_program = exists(board, ENTRY_FILE)
         if has_program:
             said = _get_ready(board, bool(profile.serve))

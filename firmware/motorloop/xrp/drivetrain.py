@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _CRAWL = const(0.1)  # of the top speed, for a `max_effort` that would not move XRPLib's robot
 _HOLD_PER_S = const(4)  # arcade turns back at this rate for each degree that it is off
 _JUMP_DEGREES = const(20)  # between two readings, this is `set_yaw` and no knock
+_ASTRAY_RPM = const(2)
+_TRIM_DEGREES = const(0.1)  # about one count
 _OWN_HOLD = OwnController("heading_pid")
 _default: "DifferentialDrive | None" = None
 
@@ -89,7 +91,10 @@ class DifferentialDrive:
         left, right = clamp("left_speed", left_speed, ANY), clamp("right_speed", right_speed, ANY)
         self._begin(left, right)
         robot, per_rpm = self._robot(), pi * self.wheel_diam / 60
-        if not (robot and left and right):
+        most = self._wheels[0].motor.max_rpm * per_rpm if robot else ANY
+        # Kept in proportion, a wheel that is asked for too much would slow the other.
+        is_beyond = max(abs(left), abs(right)) > most and abs(left) != abs(right)
+        if is_beyond or not (robot and left and right):
             self.left_motor.set_speed(left / per_rpm)
             self.right_motor.set_speed(right / per_rpm)
             return
@@ -98,7 +103,6 @@ class DifferentialDrive:
             rpm = (right if at % 2 else left) / per_rpm
             is_ready &= wheel.prepare(rpm, rpm, lambda: self.set_speed(left_speed, right_speed))
         if is_ready:  # as one, so that the wheels keep in step on a weak battery
-            most = self._wheels[0].motor.max_rpm * per_rpm
             left, right = max(-most, min(most, left)), max(-most, min(most, right))
             turning = degrees((right - left) / self.track_width)
             self._wheels[0].attempt(robot.drive, 5 * (left + right), turning)
@@ -204,9 +208,10 @@ class DifferentialDrive:
         error = self.current_heading - yaw
         if self.heading_pid is _OWN_HOLD:
             speed = self._cm_per_s(effort)
-            most = abs(speed) / 2
+            top, most = self._cm_per_s(1), abs(speed) / 2
             steer = max(-most, min(most, radians(_HOLD_PER_S * error) * self.track_width / 2))
-            self.set_speed(speed - steer, speed + steer)
+            share = top / max(top, (abs(speed) + abs(steer)) * 1.001)  # so that both are in reach
+            self.set_speed(share * (speed - steer), share * (speed + steer))
         else:
             steer = self.heading_pid.update(error)
             self.set_effort(effort - steer, effort + steer)
@@ -246,6 +251,9 @@ class DifferentialDrive:
         finally:
             if not arrived:  # else it has let go, and a stop would lose the fraction of a count
                 self.stop()
+                for motor in self._own_motors():
+                    if motor.motor.fault:
+                        motor.explain()
 
     def _move_robot(
         self,
@@ -256,37 +264,51 @@ class DifferentialDrive:
         is_late: "Callable[[], bool]",
         imu: "Unchecked",
     ) -> bool:
-        """The IMU is the robot's gyro only while it moves, so programs may set it at other times."""
+        """The IMU is the robot's gyro only during a move, so programs may set it in between."""
         usual, gyro = robot.heading, (imu.get_yaw if imu else None)
         then = "brake" if any([wheel.brake_at_zero for wheel in self._wheels]) else "coast"
+
+        def go(command: "Unchecked", size: float, then: str, **pace: float) -> bool:
+            command(size, False, then=then, **pace)
+            while not (robot.done or is_late()):
+                time.sleep_ms(4)
+            return not is_late()
+
+        has_ended = False
         try:
             if usual or gyro:
                 robot.heading = gyro
+            # Wheels that are turning some other way would start the move out of step.
+            left, right = (wheel.motor.rpm for wheel in self._wheels[:2])
+            if abs(left + right if is_turn else left - right) > _ASTRAY_RPM:
+                try:
+                    go(robot.straight, 0, "hold")
+                except MotorError:  # something is in the way back, so it starts from here
+                    for wheel in self._wheels:
+                        wheel.prepare(0, 0, None)
             if is_turn:
+                amount, self._owed_degrees = amount + self._owed_degrees, 0
                 rate = degrees(2 * cm_per_s / self.track_width)
-                robot.turn(amount + self._owed_degrees, False, then=then, degrees_per_s=rate)
-                self._owed_degrees = 0
+                arrived = go(robot.turn, amount, then, degrees_per_s=rate)
             else:
-                robot.straight(10 * amount, False, then=then, mm_per_s=10 * cm_per_s)
-            while not robot.done:
-                if is_late():
-                    robot.stop()
-                    return False
-                time.sleep_ms(4)
-            if gyro:  # the robot lets a fraction of a degree pass, which must not gather
+                arrived = go(robot.straight, 10 * amount, then, mm_per_s=10 * cm_per_s)
+            if arrived and gyro:  # the robot lets a fraction of a degree pass, which would gather
                 pose = robot.pose
                 robot.heading = None
                 self._owed_degrees += robot.pose[2] - pose[2]
                 robot.pose = pose
-            return True
+                if is_turn and abs(self._owed_degrees) > _TRIM_DEGREES:
+                    amount, self._owed_degrees = self._owed_degrees, 0
+                    arrived = go(robot.turn, amount, then)
+            has_ended = arrived
+            return arrived
         except MotorError:
             if robot.fault or not all([wheel.motor.latch_stall for wheel in self._wheels]):
                 return False
             raise
-        except BaseException:
-            robot.stop()  # now, as what follows takes some milliseconds
-            raise
         finally:
+            if not has_ended:
+                robot.stop()  # now, as what follows takes some milliseconds
             if robot.heading is not usual:
                 robot.heading = usual
 

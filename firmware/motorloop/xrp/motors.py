@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from motorloop.control.compat import Unchecked
 
 _REST_MS = const(1000)  # so a loop that pushes at a wall drives for only a quarter of the time
+_FORGET_MS = const(3)  # a command on the tick of a stall would inherit it
 _SAMPLES_PER_MINUTE = const(3000)  # XRPLib's `speed` and `target_speed` are counts in 20 ms
 _NO_CONTROLLER = (
     "motorloop.xrp runs its own loop, so it refuses %s. To tune the loop, "
@@ -28,6 +29,8 @@ _ADVICE = {
     "heading": "the IMU did not turn with the wheels. Is the robot on the floor?",
 }
 _sockets: "dict[int, EncodedMotor]" = {}
+_in_use: "list[Motor]" = []
+_last_cause: "str | None" = None
 
 
 class OwnController:
@@ -65,24 +68,24 @@ class EncodedMotor:
         if encoder is not None or not (isinstance(motor, Motor) or motor in (3, 4)):
             raise NotImplementedError(
                 "motorloop.xrp refuses an EncodedMotor made from XRPLib's motor and Encoder. Use "
-                "EncodedMotor.get_default_encoded_motor(index), or EncodedMotor(motorloop.Motor(...))"
+                "get_default_encoded_motor(index), or EncodedMotor(motorloop.Motor(...))"
             )
         self.brake_at_zero = False
         self._socket = motor
-        self._motor: Unchecked = motor if isinstance(motor, Motor) else None
-        self._zero_counts: int = self._motor.counts if self._motor else 0
+        self._motor: Unchecked = None
+        self._zero_counts = 0
+        if isinstance(motor, Motor):
+            self._take(motor)
         self._target_rpm = 0.0
         self._way = 0.0  # the sign of the command in hand
-        self._commanded_ms = 0
+        self._commanded_ms = time.ticks_ms()
         self._again: Unchecked = None  # gives that command again
-        self._told: str | None = None
 
     @property
     def motor(self) -> "Motor":
         """The motorloop Motor beneath."""
         if not self._motor:
-            self._motor = sockets.motor(self._socket)
-            self._zero_counts = self._motor.counts
+            self._take(sockets.motor(self._socket))
         return self._motor
 
     def members(self) -> "list[EncodedMotor]":
@@ -136,9 +139,7 @@ class EncodedMotor:
         if new_controller is not self.DEFAULT_SPEED_CONTROLLER:
             raise NotImplementedError(_NO_CONTROLLER % "set_speed_controller")
 
-    speedController = property(  # noqa: N815
-        lambda self: self.DEFAULT_SPEED_CONTROLLER, set_speed_controller
-    )
+    speedController = property(lambda self: self.DEFAULT_SPEED_CONTROLLER, set_speed_controller)
 
     @property
     def speed(self) -> float:
@@ -158,13 +159,14 @@ class EncodedMotor:
 
     def prepare(self, way: float, target_rpm: float, again: "Callable[[], None] | None") -> bool:
         """Clear any fault before a command. False if that must rest, as it has only just failed."""
-        now_ms, fault = time.ticks_ms(), self.motor.fault
-        if fault:
-            self.tell_fault()
+        now_ms = time.ticks_ms()
+        if self.motor.fault:
+            cause = self.explain()
             is_recent = 0 <= time.ticks_diff(now_ms, self._commanded_ms) < _REST_MS
-            if is_recent and way * self._way > 0 and fault != "supply":
+            if is_recent and way * self._way > 0 and cause != "supply":
                 return False
             self.motor.clear()
+            time.sleep_ms(_FORGET_MS)
         self._way, self._target_rpm, self._again = way, target_rpm, again
         self._commanded_ms = now_ms
         return True
@@ -180,25 +182,32 @@ class EncodedMotor:
         self._way = self._target_rpm = 0
         self._again = None
 
-    def tell_fault(self) -> None:
-        """Once for each kind in a row, or a loop would fill the screen."""
-        fault = self.motor.fault
-        if fault and fault not in (self._told, "group"):
-            self._told = fault
-            advice = _ADVICE.get(fault, "motorloop's page on safety explains it")
-            print(f"motorloop: a motor stopped, with the fault {fault}: {advice}")
+    def _take(self, motor: "Motor") -> None:
+        self._motor, self._zero_counts = motor, motor.counts
+        if motor not in _in_use:
+            _in_use.append(motor)
+
+    def explain(self) -> "str | None":
+        """The fault behind this motor's. It is printed if it is new, or a loop would flood."""
+        global _last_cause
+        for motor in [self.motor] + _in_use:
+            if motor.fault not in (None, "group"):
+                if motor.fault != _last_cause:
+                    _last_cause = motor.fault
+                    advice = _ADVICE.get(motor.fault, "motorloop's page on safety explains it")
+                    print(f"motorloop: a motor stopped, with the fault {motor.fault}: {advice}")
+                break
+        return _last_cause
 
     def _rest(self) -> None:
         if self.brake_at_zero:
             self.brake()
         else:
             self.coast()
-        if self._motor:
-            self.tell_fault()
 
     def _attended(self) -> "Motor":
         """A program that waits on the encoder goes on once the power is switched on."""
-        if self._again and self._motor.fault == "supply":
+        if self._again and self._motor.fault and self.explain() == "supply":
             self._again()
         return self.motor
 

@@ -6,6 +6,12 @@ nothing of motorloop, and finds out at each import whether this run has `import 
 
 import sys
 
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import Unchecked
+
 __all__ = ("DifferentialDrive", "EncodedMotor", "MotorGroup")  # noqa: F822
 _PLACES = "differential_drive", "encoded_motor", "motor_group"
 _last_reset: object = None
@@ -16,18 +22,23 @@ def install() -> None:
         import XRPLib
     except ImportError:
         raise ImportError("motorloop.xrp needs XRPLib on the board. XRPCode installs it")
-    own = sys.modules.get("XRPLib.encoded_motor")
-    if own and own.__name__ != __name__ and hasattr(own, "EncodedMotor"):
-        # An earlier run made XRPLib's motors, whose timers would go on using our pins.
-        for motor in own.EncodedMotor.__dict__.values():
-            if isinstance(motor, own.EncodedMotor):
-                motor.set_speed(0)
-                motor.updateTimer.deinit()
+    for motor in left_running("encoded_motor", "EncodedMotor"):  # they would go on using our pins
+        motor.set_speed(0)
+        motor.updateTimer.deinit()
     _forget_defaults()
     _forget("resetbot")
     for place in _PLACES:
         sys.modules["XRPLib." + place] = sys.modules[__name__]
         setattr(XRPLib, place, sys.modules[__name__])
+
+
+def left_running(place: str, name: str) -> "list[Unchecked]":
+    """The singletons of one of XRPLib's own classes that an earlier run has made."""
+    module = sys.modules.get("XRPLib." + place)
+    kind: Unchecked = module and module.__dict__.get(name)
+    if not isinstance(kind, type):
+        return []
+    return [each for each in kind.__dict__.values() if isinstance(each, kind)]
 
 
 def _forget(place: str) -> None:
