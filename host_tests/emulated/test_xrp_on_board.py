@@ -41,10 +41,12 @@ left_motor, _, motor_three, _ = map(EncodedMotor.get_default_encoded_motor, (1, 
 drivetrain = DifferentialDrive.get_default_differential_drive()
 """,
     "resetbot": """
-from XRPLib.encoded_motor import EncodedMotor
-for each in map(EncodedMotor.get_default_encoded_motor, (1, 2, 3, 4)):
-    each.set_speed(0)
-    each.reset_encoder_position()
+def stop():
+    from XRPLib.encoded_motor import EncodedMotor
+    for each in map(EncodedMotor.get_default_encoded_motor, (1, 2, 3, 4)):
+        each.set_speed(0)
+        each.reset_encoder_position()
+stop()
 """,
 }
 LIBRARY = {f"lib/XRPLib/{name}.py": text.encode() for name, text in STAND_INS.items()}
