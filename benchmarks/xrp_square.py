@@ -1,4 +1,4 @@
-"""A square of a metre on one simulated XRP: with XRPLib's own loop, and with motorloop's beneath it.
+"""A square of a metre on one simulated XRP: with XRPLib's own loop, and with motorloop's.
 
     python benchmarks/xrp_square.py FOLDER
 

@@ -21,7 +21,7 @@ _UNKNOWN_PIN = const(11)
 _UNUSABLE_PIN = const(12)
 _MISSING_PIN = const(13)
 _BRIDGE_PIN_COUNT = const(14)
-_ENCODER_PIN_COUNT = const(15)
+_ENABLE_PIN_COUNT = const(15)
 _TOO_MANY_MOTORS = const(16)
 _OTHER_RATE = const(17)
 _FIXED_DECAY = const(18)
@@ -47,7 +47,7 @@ TEXTS = {
     _ONE_FOR_EACH: "give one value for each of {} motors",
     _GROUP_SETTING: "a Group has no settings: set {} on each motor",
     _SAME_WHEEL: "a {} takes a different Motor for each wheel",
-    _UNLIKE_ENCODERS: "a {} needs motors with the same counts_per_rev",
+    _UNLIKE_ENCODERS: "a {} needs motors with the same kind of encoder and counts_per_rev",
     _BAD_POSE: "pose must be (x_mm, y_mm, heading_degrees), not {!r}",
     _BAD_MOVE_KEYWORD: "{} is not a keyword here; they are then, now, {}",
     _BASE_SETTING: "cannot set {}; a robot has pose, {}",
@@ -62,7 +62,7 @@ TEXTS = {
         "{} pin {} is missing from this build of MicroPython{}; choose another pin or build"
     ),
     _BRIDGE_PIN_COUNT: "pwm must be two pins, or one pin with one or two direction pins",
-    _ENCODER_PIN_COUNT: "encoder must be two pins, and enable one pin or None",
+    _ENABLE_PIN_COUNT: "enable must be one pin, or None",
     _TOO_MANY_MOTORS: "a board can count {} motors at most; close or remove one",
     _OTHER_RATE: "motors share one timer, so rate must be {} for all",
     _FIXED_DECAY: "decay is fixed by a driver with direction pins; leave it out",

@@ -33,7 +33,7 @@ class Motor:
     def __init__(
         self,
         pwm: "Unchecked" = (2, 3),
-        encoder: "tuple[Unchecked, Unchecked]" = (6, 7),
+        encoder: "Unchecked" = (6, 7),
         counts_per_rev: float = 1200,
         max_rpm: float = 250,
         rate: "int | None" = None,
@@ -52,6 +52,8 @@ class Motor:
         current_zero: "float | None" = None,
         fault_pin: "Unchecked" = None,
         mux_pins: "Unchecked" = None,
+        angle_pin: "Unchecked" = None,
+        angle_range: "tuple[float, float] | None" = None,
         **options: "Unchecked",
     ) -> None:
         keywords = {
@@ -74,15 +76,18 @@ class Motor:
             "current_zero": current_zero,
             "fault_pin": fault_pin,
             "mux_pins": mux_pins,
+            "angle_pin": angle_pin,
+            "angle_range": angle_range,
         }
         shared = board.current()
         wiring = Wiring(shared.chip, keywords, [axis.wiring for axis in shared.axes])
         scales = counts_per_rev, max_rpm, round(1e6 / wiring.rate)
-        units = Units(*scales)
+        units = wiring.feedback.units(*scales) if wiring.feedback else Units(*scales)
         for axis in shared.axes:  # units never change, so like motors can share them
             like = axis.units
             if (like.counts_per_rev, like.max_rpm, like.period_us) == scales:
-                units = like
+                if not (wiring.feedback or axis.wiring.feedback):
+                    units = like
         self._axis = axis = Axis(shared, wiring, units, Settings(units, options))
         self._mover: Mover | None = None
         self._tracking: Tracking | None = None
@@ -309,7 +314,9 @@ class Motor:
 
     @property
     def counts(self) -> int:
-        return self._axis.counts()
+        sensor = self._axis.wiring.feedback
+        steps = sensor.steps_per_count if sensor else 1
+        return (self._axis.counts() + steps // 2) // steps
 
     @property
     def degrees(self) -> float:
@@ -365,14 +372,18 @@ class Motor:
 
 
 def _connect(axis: Axis) -> None:
-    """Close the motors that hold its pins, and give it its encoder and its bridge."""
-    wiring = axis.wiring
+    """Close the motors that hold its pins, and give it its feedback and its bridge."""
+    wiring, sensor = axis.wiring, axis.wiring.feedback
+    if sensor:
+        sensor.prepare(axis)
     for old in axis.board.axes:
         if wiring.clashes(old.wiring):
             old.close()
-    encoder = axis.chip.Encoder(
-        wiring.encoder_pins, wiring.invert_encoder, axis.units.top_counts_per_s
-    )
+    if sensor:
+        encoder = sensor.open(axis)
+    else:
+        per_s = axis.units.top_counts_per_s
+        encoder = axis.chip.Encoder(wiring.encoder_pins, wiring.invert_encoder, per_s)
     try:
         bridge = Bridge(axis.chip, wiring)
     except RuntimeError as error:

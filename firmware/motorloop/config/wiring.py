@@ -9,11 +9,11 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.config.sensors import Sensors
     from motorloop.control.compat import Values
-    from motorloop.hardware.protocols import Chip
+    from motorloop.hardware.protocols import Chip, Sensor
 
 # Copied from messages.py by `make generate`.
 _BRIDGE_PIN_COUNT = const(14)
-_ENCODER_PIN_COUNT = const(15)
+_ENABLE_PIN_COUNT = const(15)
 _TOO_MANY_MOTORS = const(16)
 _OTHER_RATE = const(17)
 _FIXED_DECAY = const(18)
@@ -31,6 +31,8 @@ class Wiring:
     def __init__(self, chip: "Chip", given: "Values", present: "list[Wiring]") -> None:
         """`present` are the board's motors, of which this one replaces any that it clashes with."""
         self.keywords = keywords = dict(given)
+        if given["angle_pin"] is not None and given["encoder"] == (6, 7):
+            given = dict(given, encoder=None)  # that is only the default
         found = {}
         for name in PIN_KEYWORDS:
             pins: tuple[int, ...] = ()
@@ -44,6 +46,15 @@ class Wiring:
         self.enables = found["enable"]
         self.shared = self.enables  # which other motors may use too
         _check(found)
+        self.feedback: Sensor | None = None  # unless it is a quadrature encoder
+        if len(self.encoder_pins) != 2 or (given["angle_pin"], given["angle_range"]) != (
+            None,
+            None,
+        ):
+            from motorloop.feedback import sensor_for
+
+            self.feedback = sensor_for(chip, self)
+            self.pins += self.feedback.pins
         self.sensors: Sensors | None = None
         for name in SENSOR_PIN_KEYWORDS + ("supply_scale", "current_scale", "current_zero"):
             if given.get(name) is not None:
@@ -83,8 +94,8 @@ class Wiring:
 def _check(found: "dict[str, tuple[int, ...]]") -> None:
     if (len(found["pwm"]), len(found["direction"])) not in ((2, 0), (1, 1), (1, 2)):
         raise ValueError(message(_BRIDGE_PIN_COUNT))
-    if len(found["encoder"]) != 2 or len(found["enable"]) > 1:
-        raise ValueError(message(_ENCODER_PIN_COUNT))
+    if len(found["enable"]) > 1:
+        raise ValueError(message(_ENABLE_PIN_COUNT))
     every = sum(found.values(), ())
     for pin in every:
         if every.count(pin) > 1:

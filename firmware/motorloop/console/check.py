@@ -22,7 +22,7 @@ class _Channels:
         self._axis = axis
         self._pins = [axis.chip.Pin(pin) for pin in axis.wiring.encoder_pins]
         self._levels = [pin.value() for pin in self._pins]
-        self.edges = [0, 0]
+        self.edges = [0] * len(self._pins)
 
     def watch(self, milliseconds: int) -> None:
         for _ in range(milliseconds):
@@ -118,7 +118,9 @@ def _examine(axis: "Axis") -> "list[str]":
     high = min(most, max(start + 0.05, min(_GENTLE_DUTY, start + 0.3)))
     points = _step_down(axis, high, max(0.05, (high - start) / 2))
     changes = []
-    if points:
+    if len(alive) == 1:
+        print("direction   one channel cannot tell. If it turned the wrong way, set invert_motor")
+    elif points:
         is_right = points[0][1] > 0
         print(f"direction   {'right' if is_right else 'reversed (positive duty counts down)'}")
         if not is_right:

@@ -80,7 +80,9 @@ def show(axis: "Axis") -> None:
     print(f"mode      {MODES[signals[MODE]]}{why_stopped(axis)}")
     print(f"fault     {axis.orders.refusal() if axis.fault() else 'none'}")
     print(f"speed     {rounded(signals[MEASURED] / units.per_rpm):.1f} rpm{aim}")
-    print(f"position  {rounded(axis.degrees()):.1f} degrees, {axis.counts()} counts")
+    steps = axis.wiring.feedback.steps_per_count if axis.wiring.feedback else 1
+    counts = (axis.counts() + steps // 2) // steps
+    print(f"position  {rounded(axis.degrees()):.1f} degrees, {counts} counts")
     print(f"duty      {rounded(duty, 3):.3f}")
     print(f"load      {load(axis)}")
     for topic, keywords in _topics(axis):

@@ -41,6 +41,17 @@ class Feedback(Protocol):
     def parts(self) -> object: ...
     def close(self) -> None: ...
 
+class Sensor(Protocol):
+    """A kind of feedback from `feedback/`. Only `open` may touch a pin, and the rest may refuse."""
+
+    pins: tuple[int, ...]  # that it needs for itself, besides any of `encoder`
+    steps_per_count: int  # the loop's counts, for each of `Motor.counts`
+    def units(self, counts_per_rev: float, max_rpm: float, period_us: int, /) -> object: ...
+    def prepare(self, axis: object, /) -> None:
+        """Add any stage that it has."""
+
+    def open(self, axis: object, /) -> Feedback: ...
+
 class Bridge(Protocol):
     """`drive(parts, duty)` is viper, and also takes BRIDGE_OFF or BRIDGE_BRAKE."""
 

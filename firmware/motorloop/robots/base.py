@@ -48,12 +48,13 @@ class Base:
         for motor in motors:
             if not isinstance(motor, Motor) or motors.count(motor) > 1:
                 raise ValueError(message(_SAME_WHEEL, type(self).__name__))
-            if motor.counts_per_rev != motors[0].counts_per_rev:
-                raise ValueError(message(_UNLIKE_ENCODERS, type(self).__name__))
         for name in values:
             self._check(name, values[name])
         self._motors = motors
-        self._team = team = Team([motor._moves() for motor in motors])
+        movers = [motor._moves() for motor in motors]
+        if len({each.axis.units.counts_per_rev for each in movers}) > 1:
+            raise ValueError(message(_UNLIKE_ENCODERS, type(self).__name__))
+        self._team = team = Team(movers)
         self._settings, self._values = values, values.copy()  # as given, and as they are now
         if _exists(team.board.chip.SETTINGS_FILE):
             from motorloop.config import storage

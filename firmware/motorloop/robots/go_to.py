@@ -1,6 +1,6 @@
 """`go_to`: the moves that take a robot to a point, from where the moves in hand will leave it."""
 
-from math import atan2, cos, degrees, pi, radians, sin, sqrt
+from math import atan2, cos, degrees, radians, sin, sqrt
 
 from motorloop.control.checks import flag, number
 from motorloop.control.compat import const
@@ -45,7 +45,7 @@ def go_to(
     rows, now = robot.rows(), flag("now", options.pop("now", False))
     x, y, facing = robot.pose
     if not now:
-        mm_per_count = pi * robot.wheel_mm / next(iter(robot.wheels.values())).counts_per_rev
+        mm_per_count = radians(path.degrees_per_count) * robot.wheel_mm / 2
         x, y, facing = _end_of(path, odometer, rows, mm_per_count)
 
     mm = sqrt((x_mm - x) ** 2 + (y_mm - y) ** 2)

@@ -125,6 +125,7 @@ class Path:
             wheel[_TRAJECTORY_AT] = address(axis.pipeline.trajectory.block)
         self._parts = handle(self._state), [handle(wheel) for wheel in self._wheels], team.orders
         self.kernels = ((course.follow, self._parts),)
+        self.degrees_per_count: float = team.axes[0].units.degrees(1)
         self._legs: list[Leg] = []
         self._queued: list[tuple[object, Move]] = []  # of late, each with the goals before it
         if last and self._is_moving():

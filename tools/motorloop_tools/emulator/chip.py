@@ -109,7 +109,7 @@ class Chip:
         self.set_input(pin, level, at_s)
 
     def set_encoder(
-        self, pins: tuple[int, int], levels: tuple[int, int], after_s: float = 0.0
+        self, pins: tuple[int, ...], levels: tuple[int, ...], after_s: float = 0.0
     ) -> None:
         for pin, level in zip(pins, levels, strict=True):
             self.set_input(pin, level, after_s)
@@ -142,7 +142,11 @@ class Chip:
             for edge in range(abs(moved)):
                 shown += 1 if moved > 0 else -1
                 after_s = (edge + 0.5) / abs(moved) * _PLANT_STEP_S
-                self.set_encoder(hookup.encoder, hookup.encoder_levels(shown), after_s)
+                levels = hookup.encoder_levels(shown)
+                if len(levels) == 1:
+                    self.bounce(hookup.encoder[0], levels[0], [hookup.chatter_s / 6] * 6, after_s)
+                else:
+                    self.set_encoder(hookup.encoder, levels, after_s)
 
         self.set_encoder(hookup.encoder, hookup.encoder_levels(shown))
         self._show_sensors(hookup)

@@ -34,13 +34,12 @@ def hookup_for(keywords: dict[str, Any], **traits: Any) -> Hookup:
         leads_swapped=keywords.get("invert_motor", False),
         **traits,
     )
-    a, b = _numbers(keywords["encoder"])
     return Hookup(
         plant,
         pwm=_numbers(keywords["pwm"]),
         direction=_numbers(keywords.get("direction")),
         enable=_numbers(keywords.get("enable")),
-        encoder=(a, b),
+        encoder=_numbers(keywords["encoder"]),
         channels_swapped=keywords.get("invert_encoder", False),
         sensors=Sensors(
             supply=_numbers(keywords.get("supply_pin")),

@@ -72,8 +72,7 @@ class _Pin:
             self._board.levels[self._number] = float(bool(level))
         for hookup in self._board.hookups:
             if self._number in hookup.encoder:
-                levels = hookup.encoder_levels(hookup.plant.counts)
-                return levels[hookup.encoder.index(self._number)]
+                return hookup.level_now(self._number)
         volts = sensor_volts(self._board.hookups, self._number, self._board.level)
         return round(self._board.level(self._number)) if volts is None else int(volts > 1.6)
 

@@ -37,6 +37,7 @@ class Plant:
     backlash_deg: float = 0.0  # play between the encoder's shaft and the load
     load_share: float = 0.5  # of the inertia, behind that play; `load` and `arm_load` act there
     edge_error: float = 0.0  # 0.1 makes gaps between edges 10% longer or shorter than the mean
+    slot_error: float = 0.0  # 0.2 makes a disc's spokes 1.2 counts wide, and its slots 0.8
     end_stops_deg: tuple[float, float] = (-math.inf, math.inf)
     blocked: bool = False
     leads_swapped: bool = False
@@ -68,8 +69,11 @@ class Plant:
     def counts(self) -> int:
         """The number of encoder edges passed."""
         nearest = round(self.position_counts)
-        edge = nearest + (self.edge_error if nearest % 4 in (1, 2) else 0.0)
-        return nearest if self.position_counts >= edge else nearest - 1
+        return nearest if self.position_counts >= self.edge(nearest) else nearest - 1
+
+    def edge(self, number: int) -> float:
+        """Where `counts` becomes this."""
+        return number + self.edge_error * (number % 4 in (1, 2)) + self.slot_error * (number % 2)
 
     def advance(self, seconds: float, volts: float, connected: float = 1.0) -> None:
         """Apply a mean voltage, as a fraction of the supply.

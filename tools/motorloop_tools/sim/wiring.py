@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.sensors import Sensors
 
+_FLIP_S = 20e-6
 _QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))
 
 
@@ -15,7 +16,8 @@ class Hookup:
 
     plant: Plant
     pwm: tuple[int, ...] = (2, 3)
-    encoder: tuple[int, int] = (6, 7)
+    encoder: tuple[int, ...] = (6, 7)  # one pin is a slotted disc
+    chatter_s: float = 0.0002  # of that disc's comparator, after each edge
     direction: tuple[int, ...] = ()
     enable: tuple[int, ...] = ()
     coasts_between_pulses: bool = False  # with two direction pins: an L298N, not a TB6612
@@ -36,11 +38,23 @@ class Hookup:
         first, second = map(level, self.direction)
         return pulse * (first - second), pulse if self.coasts_between_pulses else max(first, second)
 
-    def encoder_levels(self, counts: int) -> tuple[int, int]:
+    def encoder_levels(self, counts: int) -> tuple[int, ...]:
+        if len(self.encoder) == 1:
+            return (1 if self.dead_channels else counts % 2,)
         a, b = _QUADRATURE[counts % 4]
         if self.channels_swapped:
             a, b = b, a
         return 1 if 0 in self.dead_channels else a, 1 if 1 in self.dead_channels else b
+
+    def level_now(self, pin: int) -> int:
+        """Of an encoder's pin. While a comparator chatters, it flips every 20 us."""
+        plant = self.plant
+        level = self.encoder_levels(plant.counts)[self.encoder.index(pin)]
+        if len(self.encoder) > 1 or self.dead_channels or not plant.rpm:
+            return level
+        edge = plant.edge(plant.counts + (plant.rpm < 0))
+        since_s = (plant.position_counts - edge) / (plant.rpm * plant.counts_per_rev / 60)
+        return level ^ (since_s < self.chatter_s and int(since_s / _FLIP_S) % 2)
 
     def counted(self, before: int, after: int) -> int:
         """What a quadrature counter makes of the shaft passing from one count to another."""

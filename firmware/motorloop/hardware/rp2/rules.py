@@ -51,7 +51,7 @@ def pio_bases(pins: "tuple[int, ...]") -> "list[int]":
 def check_together(motors: "Sequence[Wiring]") -> None:
     taken: list[tuple[int, int]] = []
     for motor in motors:
-        if not pio_bases(motor.encoder_pins):
+        if motor.encoder_pins and not pio_bases(motor.encoder_pins):
             raise ValueError(message(_ENCODER_PINS_APART, motor.encoder_pins))
         for pin in motor.pwm_pins:
             for earlier, pwm_hz in taken:
