@@ -44,6 +44,8 @@ def ranges(units: "Units") -> "tuple[Row, ...]":
         ("move_rpm", 0.7 * top, top / 10000, top),
         ("tolerance", units.degrees(int(counts_per_s / 15000)), 0, 3600),
         ("limits", None, -1e12, 1e12),
+        ("wrap", False, 0, 1),
+        ("backlash", 0, 0, 45),
         ("stall_time", 0.35, 0.05, 60),
         ("stall_duty", 0.25, 0.01, 1),
         ("latch_stall", True, 0, 1),

@@ -32,6 +32,8 @@ _WORDS = {
     "move_rpm": ("moves", "rpm", "A move's top speed"),
     "tolerance": ("moves", "degrees", "How near a move must end"),
     "limits": ("moves", "degrees", "Soft limits"),
+    "wrap": ("moves", "", "The axis is a circle, so go the short way"),
+    "backlash": ("moves", "degrees", "The play between the encoder and the load"),
     "stall_time": ("guards", "s", "How long a driven shaft may stand still"),
     "stall_duty": ("guards", "duty", "The drive from which that counts"),
     "latch_stall": ("guards", "", "A stall needs clear()"),
