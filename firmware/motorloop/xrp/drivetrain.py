@@ -21,6 +21,7 @@ _HOLD_PER_S = const(4)  # arcade turns back at this rate for each degree that it
 _JUMP_DEGREES = const(20)  # between two readings, this is `set_yaw` and no knock
 _ASTRAY_RPM = const(2)
 _TRIM_DEGREES = const(0.1)  # about one count
+_MOST_OWED_DEGREES = const(2)  # with more, the yaw has been set meanwhile
 _OWN_HOLD = OwnController("heading_pid")
 _default: "DifferentialDrive | None" = None
 
@@ -274,7 +275,7 @@ class DifferentialDrive:
                 time.sleep_ms(4)
             return not is_late()
 
-        has_ended = False
+        has_ended, start_yaw = False, gyro() if gyro else 0
         try:
             if usual or gyro:
                 robot.heading = gyro
@@ -295,11 +296,12 @@ class DifferentialDrive:
             if arrived and gyro:  # the robot lets a fraction of a degree pass, which would gather
                 pose = robot.pose
                 robot.heading = None
-                self._owed_degrees += robot.pose[2] - pose[2]
                 robot.pose = pose
-                if is_turn and abs(self._owed_degrees) > _TRIM_DEGREES:
-                    amount, self._owed_degrees = self._owed_degrees, 0
-                    arrived = go(robot.turn, amount, then)
+                goal = start_yaw + (amount if is_turn else self._owed_degrees)
+                if is_turn and _TRIM_DEGREES < abs(goal - gyro()) < _MOST_OWED_DEGREES:
+                    arrived = go(robot.turn, goal - gyro(), then)
+                owed = goal - gyro()
+                self._owed_degrees = owed if abs(owed) < _MOST_OWED_DEGREES else 0
             has_ended = arrived
             return arrived
         except MotorError:
