@@ -144,6 +144,7 @@ class Experiment:
     def _run(self, sign: int, duties: "list[float]", first_s: float) -> Run:
         shaft = self._shaft
         run = Run(sign, sign * shaft.counts_per_s)
+        run.counted_by(self._axis.wiring.feedback)
         shaft.drive(sign * duties[0])
         start = shaft.sample()
         run.steps.append((0.0, duties[0]))

@@ -94,6 +94,8 @@ class Trial:
         low = min(start, 0.6 * high)
         self.high = max(self.high, high)
         runs = [Run(sign, 0) for sign in signs]
+        for run, axis in zip(runs, wheels.axes):
+            run.counted_by(axis.wiring.feedback)
         began_s, first = wheels.sample()
         for duty_share, way_share in _STAIRS:
             duty = low + duty_share * (high - low)

@@ -23,9 +23,15 @@ class Run:
         self.sign = sign
         self.start_counts_per_s = start_counts_per_s
         self.start_rad = self.rad_per_count = 0.0
+        self.rounding_variance = _ROUNDING_VARIANCE
         self.steps: list[tuple[float, float]] = []  # a time, and the duty from then
         self.times_s = array("f", [0])
         self.counts = [0]
+
+    def counted_by(self, sensor: "object") -> None:
+        """Between a coarse sensor's edges, the loop's counts are good to about a sixth of a gap."""
+        if sensor:
+            self.rounding_variance = max(_ROUNDING_VARIANCE, (sensor.steps_per_count / 6) ** 2)
 
 
 class Model:
@@ -168,11 +174,11 @@ def _refine(runs: "list[Run]", guess: Model, used: "tuple[int, ...]") -> Model:
     model.variance = _dot(residuals, residuals) / max(1, len(residuals) - len(columns))
     moved = array("f", (b - a for run in runs for a, b in zip(run.counts, run.counts[1:])))
     signal = _dot(moved, moved) / len(moved) + 1
-    model.misfit = sqrt(max(0, model.variance - 1.5 * _ROUNDING_VARIANCE) / signal)
+    model.misfit = sqrt(max(0, model.variance - 1.5 * runs[0].rounding_variance) / signal)
     spans_s = array("f", (b - a for r in runs for a, b in zip(r.times_s, r.times_s[1:])))
     uneven = (_UNEVEN_FRICTION * model.lost) ** 2 * _dot(spans_s, spans_s) / len(spans_s)
     model.unexplained = sqrt(max(0, model.misfit**2 - uneven / signal))
-    noise = max(model.variance, _ROUNDING_VARIANCE)
+    noise = max(model.variance, runs[0].rounding_variance)
     model.doubt = max(
         sqrt(abs(variances[0]) * noise) / (abs(weights[0]) + 1e-9),
         sqrt(abs(variances[-2]) * noise) / (model.tau_s + model.delay_s + 0.01),
