@@ -42,7 +42,7 @@ def ranges(units: "Units") -> "tuple[Row, ...]":
         ("acceleration", None, top / 50, top * 1e4),
         ("deceleration", None, top / 50, top * 1e4),
         ("move_rpm", 0.7 * top, top / 10000, top),
-        ("tolerance", units.degrees(int(counts_per_s / 15000)), 0, 3600),
+        ("tolerance", units.degrees(units.tolerance), 0, 3600),
         ("limits", None, -1e12, 1e12),
         ("wrap", False, 0, 1),
         ("backlash", 0, 0, 45),

@@ -60,6 +60,7 @@ class Units:
         self.per_gain = _FULL_DUTY / self.per_rpm  # for a gain in duty per rpm
         self.move_rpm_per_s = 3 * max_rpm  # unless `acceleration` is set
         self.speed = scaler("rpm", max_rpm, self.per_rpm)
+        self.tolerance = int(self.top_counts_per_s / 15000)  # counts, unless it is set
         self.top_rpm = _TOP_SPEED / self.per_rpm
         self.most_kp = _MAX_GAIN / self.top_rpm
         # The lags of the speed estimate. A coarse encoder needs more.

@@ -10,6 +10,12 @@ and, only where the runs call for them, d squared for a curve and the shaft's an
 from array import array
 from math import cos, exp, sin, sqrt
 
+from motorloop.control.compat import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from motorloop.control.compat import object
+
 _ROUNDING_VARIANCE = 1 / 6  # of a difference of two counts
 _GOOD_MISFIT = 0.006
 _UNEVEN_FRICTION = 0.1  # gears make it vary round the turn, by up to this share (rms)
