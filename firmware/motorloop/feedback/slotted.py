@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # Copied from signals.py and stage.py by `make generate`.
 _FULL_DUTY = const(1 << 15)
 _BRAKE = const(1)
+_DUTY = const(2)
+_UNFENCED = const(8)
 _MAY_REVERSE = const(32)
 _TICKS = const(0)
 _APPLIED = const(2)
@@ -46,11 +48,14 @@ _CHATTER_TICKS = const(17)
 _LEARN_TICKS = const(18)  # an error counts as if it took at least this long to arise
 _HORIZON_TICKS = const(19)  # how wrong the model may be about when the shaft turns round
 _COAST_TICKS = const(20)  # for which a shaft may run on after the model has stopped
-_WORDS = const(21)
+_PROVEN = const(21)  # edges have come, and none is overdue
+_WORDS = const(22)
 
 _STEP_BITS = const(4)
 _MOST_SPEED = const(1 << 27)
 _MOST_EXTRA_DRAG = const(3 << 22)  # three eighths of the top speed
+_TOLERANCE_STEPS = const(2)  # the shaft cannot be brought to rest on an edge
+_MOST_RATE = const(3000)  # at which an edge's chatter is over within a tick
 _MOST_EDGES_PER_TICK = const(0.7)  # as slots and spokes are not equally wide
 
 
@@ -142,6 +147,7 @@ def _count(state: ptr32, edges: int, way: int) -> object:
         if not ((cell >> 2) - widening | (cell >> 2) + widening) >> 31:
             state[_WIDENING] = widening
     state[_DIRECTION] = way
+    state[_PROVEN] = 1
     state[_AGE_TICKS] = state[_STILL_TICKS] = 0
 
 
@@ -171,27 +177,30 @@ def read(parts: object) -> int:
     if way:
         _count(where, edges, way)
     else:
-        # With no edge, the shaft cannot be far past one. At rest, it is short of it.
+        # With no edge, the shaft cannot be far past one. At rest, it reads as its count.
         sign = (state[_PLACE] >> 31) | 1
         most = (cell >> 1) + (state[_WIDENING] if state[_LEVEL] else 0 - state[_WIDENING])
-        most += cell >> 2 if state[_SPEED_NOW] else 0 - state[_PER_STEP]
+        if state[_SPEED_NOW]:
+            most += cell >> 2
+        else:
+            most = (most if most < cell >> 1 else cell >> 1) - state[_PER_STEP]
         excess = state[_PLACE] * sign - most
         if excess > 0:
             state[_PLACE] -= excess * sign
             state[_UNREPORTED] -= excess * sign
             if state[_SPEED_NOW] * sign > 0:
                 _learn(where, 0 - excess * sign, sign)
+                state[_PROVEN] = state[_EDGES]
             else:
                 state[_CORRECTION] -= excess * sign
 
-    if signals[_SUBMODE] & _MAY_REVERSE and signals[_MODE] >> 1:
-        # check() and autotune() measure the motor, so they get its edges and nothing of the model.
-        steps = (edges * way) << _STEP_BITS
-        state[_CORRECTION] = state[_UNREPORTED] - steps * state[_PER_STEP]
-    else:
-        state[_CORRECTION] -= state[_CORRECTION] // state[_LEARN_TICKS]
-        steps = state[_UNREPORTED] - state[_CORRECTION] + (state[_PER_STEP] >> 1)
-        steps //= state[_PER_STEP]
+    state[_CORRECTION] -= state[_CORRECTION] // state[_LEARN_TICKS]
+    if signals[_MODE] == _DUTY:  # no loop would jolt, and autotune() needs the truth at once
+        state[_CORRECTION] = 0
+    measures = signals[_SUBMODE] & (_MAY_REVERSE | _UNFENCED)  # check(), autotune() or home()
+    if measures and not state[_PROVEN]:  # they must not take the model for a working encoder
+        state[_CORRECTION] = state[_UNREPORTED]
+    steps = (state[_UNREPORTED] - state[_CORRECTION] + (state[_PER_STEP] >> 1)) // state[_PER_STEP]
     state[_UNREPORTED] -= steps * state[_PER_STEP]
     return steps
 
@@ -236,19 +245,19 @@ class SlottedDisc:
         self.read, self.parts = read, None
 
     def units(self, counts_per_rev: float, max_rpm: float, period_us: int) -> Units:
-        per_s = (
-            number("counts_per_rev", counts_per_rev, 1, 1e4)
-            * number("max_rpm", max_rpm, 0.1, 1e5)
-            / 60
-        )
-        least_rate = max(per_s / _MOST_EDGES_PER_TICK, 0)
-        if per_s > 2000 or least_rate > 1e6 / period_us:
-            advice = f"raise rate to {least_rate + 1:.0f}" if per_s <= 2000 else "use both channels"
+        number("counts_per_rev", counts_per_rev, 1, 1e4)
+        units = Units(counts_per_rev * self.steps_per_count, max_rpm, period_us)
+        per_s = counts_per_rev * max_rpm / 60
+        least_rate = per_s / _MOST_EDGES_PER_TICK
+        if least_rate > min(_MOST_RATE, 1e6 / period_us):
+            advice = f"raise rate to {least_rate + 1:.0f}"
             raise ValueError(
                 f"a one-channel encoder is read once a tick, and this one gives {per_s:.0f} edges "
-                f"a second: {advice}. A disc with 20 slots has counts_per_rev=40"
+                f"a second: {advice if least_rate < _MOST_RATE else 'use both channels'}. "
+                "A disc with 20 slots has counts_per_rev=40"
             )
-        return Units(counts_per_rev * self.steps_per_count, max_rpm, period_us)
+        units.tolerance = _TOLERANCE_STEPS
+        return units
 
     def prepare(self, axis: "object") -> None:
         self._model = Model(axis.signals, axis.units)

@@ -109,7 +109,7 @@ class _Findings:
         if axes[socket].wiring.invert_encoder != axes[i].wiring.invert_encoder:
             counted_up = not counted_up
         flipped = [] if rolled_forwards else ["invert_motor"]
-        if counted_up != rolled_forwards:
+        if counted_up != rolled_forwards and len(axes[i].wiring.encoder_pins) > 1:
             flipped.append("invert_encoder")
         encoder = None if socket == i else axes[socket].wiring.keywords["encoder"]
         return _motor_lines(axes[i], flipped, encoder) if flipped or encoder else ""
@@ -121,6 +121,8 @@ class _Findings:
             text = "counts with its motor"
             if socket != i:
                 text = f"its encoder is on the {names[socket or 0]} wheel's pins"
+            elif len(self._wheels.axes[i].wiring.encoder_pins) == 1:
+                text = "counts, but one channel cannot tell which way"
             elif self._probes[i].out[i] < 0:
                 text = "counts against its motor, so one of the two is reversed"
             if says[i]:
