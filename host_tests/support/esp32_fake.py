@@ -96,7 +96,8 @@ class ADC:
 
     def read_uv(self):
         volts = sensor_volts(board.hookups, self._number, board.level) or 0
-        return round(min(3.1, volts) * 1000) * 1000
+        least = 0.142 if board.chip is CHIPS["esp32"] else 0  # what it reads of anything lower
+        return round(max(least, min(3.1, volts)) * 1000) * 1000
 
 
 class Timer:

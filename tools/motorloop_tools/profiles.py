@@ -32,6 +32,7 @@ ARCHITECTURES = {
     "esp32s3": "xtensawin",
 }
 _REQUIRED = ("pwm", "encoder", "counts_per_rev", "max_rpm")
+_REQUIRED_FOR_AN_ANGLE = ("pwm", "angle_pin", "angle_range", "max_rpm")
 _MAX_BYTES = 100_000
 
 
@@ -133,7 +134,11 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> list[Wiring]:
     with Board(chip=chip):
         for number, keywords in enumerate(motors, 1):
             try:
-                for key in _REQUIRED:
+                is_angle = "angle_pin" in keywords or "angle_range" in keywords
+                for key in ("encoder", "counts_per_rev"):
+                    if is_angle and key in keywords:
+                        raise ValueError(f"{key} does not go with angle_pin; remove one of them")
+                for key in _REQUIRED_FOR_AN_ANGLE if is_angle else _REQUIRED:
                     if key not in keywords:
                         raise ValueError(f"{key} is missing; add a line that gives it")
                 wired = Motor(**keywords)._axis.wiring
@@ -189,6 +194,9 @@ def load(name: str) -> Profile:
         motors = pin_names.numbered(chip, motors)
         with contextlib.redirect_stdout(io.StringIO()) as warnings:
             wirings = _check(chip, motors)
+        for keywords, wiring in zip(motors, wirings, strict=True):
+            for key in _REQUIRED:  # an analogue angle leaves some out, and other commands read them
+                keywords.setdefault(key, wiring.keywords[key])
         for warning in warnings.getvalue().splitlines():
             print(f"{path}: {warning.removeprefix('motorloop: ')}", file=sys.stderr)
         try:

@@ -5,6 +5,8 @@ that the constructor was given. A keyword that has changed since the save is new
 
 A robot's own settings are one more entry of that shape. It has no "pins", so a release that knows
 no robots takes it for some other motor's, and keeps it.
+
+An analogue angle's zero is kept under "for", where older releases leave what they do not know.
 """
 
 import json
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 _MAX_BYTES = 12288
 _ENOSPC = 28
+_ZERO = "zero_counts"
 _AS_PRINTED = 1e-4  # a size that calibrate() printed, copied into the profile, is the saved one
 
 
@@ -63,15 +66,23 @@ def _read(path: str) -> "list[Values]":
 
 
 def _identity(axis: "Axis") -> "Values":
-    return {
+    identity: Values = {
         "pins": axis.wiring.pins,
         "counts_per_rev": axis.units.counts_per_rev,
         "rate": axis.wiring.rate,
     }
+    if _angle_sensor(axis):
+        identity["angle_range"] = _angle_sensor(axis).ends_degrees
+    return identity
+
+
+def _angle_sensor(axis: "Axis") -> "Unchecked":
+    return None if axis.wiring.encoder_pins else axis.wiring.feedback
 
 
 def _differences(entry: "Values", identity: "Values") -> "list[str]":
-    return [key for key in sorted(identity) if not _same(entry["for"].get(key), identity[key])]
+    keys = [key for key in sorted(identity) if key != _ZERO]
+    return [key for key in keys if not _same(entry["for"].get(key), identity[key])]
 
 
 def _shares_a_pin(entry: "Values", identity: "Values") -> bool:
@@ -112,6 +123,12 @@ def load(axis: "Axis") -> None:
         axis.change(saved)
     except (ValueError, TypeError) as error:
         print(f"{who} uses the defaults: in {path}, {error}")
+    if _angle_sensor(axis):
+        zero = entry["for"].get(_ZERO, 0)
+        if type(zero) is not int or abs(zero) > 1 << 48:
+            print(f"{who} uses the sensor's own zero: in {path}, {_ZERO} is damaged")
+            zero = 0
+        _angle_sensor(axis).restore_zero(axis, zero)
 
 
 def _robot_identity(axes: "Sequence[Axis]") -> "Values":
@@ -164,8 +181,10 @@ def _entry(identity: "Values", base: "Values", now: "Values", given: "Values") -
 
 
 def _motor_entry(axis: "Axis") -> "Values":
-    settings = axis.settings
-    return _entry(_identity(axis), settings.base(), settings.values, settings.given)
+    settings, identity = axis.settings, _identity(axis)
+    if _angle_sensor(axis):
+        identity[_ZERO] = _angle_sensor(axis).zero_counts(axis)
+    return _entry(identity, settings.base(), settings.values, settings.given)
 
 
 def _prepare(news: "list[Values]", path: str) -> bytes:
@@ -176,7 +195,7 @@ def _prepare(news: "list[Values]", path: str) -> bytes:
         raise MotorError(f"not saved: {path} {error}. Rename or remove it, then save again")
     for new in news:
         entries = [entry for entry in entries if _differences(entry, new["for"])]
-        if new["settings"]:
+        if new["settings"] or new["for"].get(_ZERO):
             entries.append(new)
     content = _text(entries).encode()
     if len(content) > _MAX_BYTES:

@@ -31,8 +31,10 @@ class Wiring:
     def __init__(self, chip: "Chip", given: "Values", present: "list[Wiring]") -> None:
         """`present` are the board's motors, of which this one replaces any that it clashes with."""
         self.keywords = keywords = dict(given)
-        if given["angle_pin"] is not None and given["encoder"] == (6, 7):
-            given = dict(given, encoder=None)  # that is only the default
+        if given["angle_pin"] is not None:
+            keywords["angle_pin"] = pin_number(chip, "angle", given["angle_pin"], False)
+            if given["encoder"] == (6, 7):
+                given = dict(given, encoder=None)  # that is only the default
         found = {}
         for name in PIN_KEYWORDS:
             pins: tuple[int, ...] = ()
@@ -47,10 +49,7 @@ class Wiring:
         self.shared = self.enables  # which other motors may use too
         _check(found)
         self.feedback: Sensor | None = None  # unless it is a quadrature encoder
-        if len(self.encoder_pins) != 2 or (given["angle_pin"], given["angle_range"]) != (
-            None,
-            None,
-        ):
+        if len(self.encoder_pins) != 2 or given["angle_range"] or given["angle_pin"] is not None:
             from motorloop.feedback import sensor_for
 
             self.feedback = sensor_for(chip, self)

@@ -145,7 +145,12 @@ def run(axis: "Axis") -> None:
     print("The shaft will turn gently for a few seconds.")
     try:
         capture.come_to_rest(axis)
-        changes = _examine(axis)
+        if axis.wiring.encoder_pins:
+            changes = _examine(axis)
+        else:
+            from motorloop.console import check_angle
+
+            changes = check_angle.examine(axis)
         axis.stop()  # in a `finally`, Ctrl-C could cut it short for good
     except BaseException:
         axis.stop()

@@ -16,6 +16,8 @@ MODES = ("off", "brake", "duty", "speed", "position", "speed, in step")
 
 def describe(keywords: "Values") -> str:
     names = "pwm encoder direction enable counts_per_rev max_rpm rate".split()
+    if keywords["angle_pin"] is not None:
+        names[4:5] = "angle_pin", "angle_range"  # from which counts_per_rev follows
     shown = (f"{name}={keywords[name]}" for name in names if keywords[name] is not None)
     return f"Motor({', '.join(shown)})"
 

@@ -13,6 +13,7 @@ from motorloop.tuning.model_fit import Run
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from motorloop.control.compat import Unchecked
     from motorloop.loop.axis import Axis
     from motorloop.tuning.shaft import Shaft
 
@@ -37,7 +38,7 @@ class Experiment:
     def __init__(self, axis: "Axis", shaft: "Shaft") -> None:
         self._axis = axis
         self._shaft = shaft
-        self._limited = bool(axis.settings.values["limits"])
+        self._limited = shaft.is_limited
         self._room_s: dict[int, float] = {}  # by direction: a first stair, and the counts it took
         self._travel: dict[int, float] = {}
         self._most_rpm = 0.85 * axis.settings.values["overspeed_rpm"]
@@ -144,7 +145,10 @@ class Experiment:
     def _run(self, sign: int, duties: "list[float]", first_s: float) -> Run:
         shaft = self._shaft
         run = Run(sign, sign * shaft.counts_per_s)
-        run.counted_by(self._axis.wiring.feedback)
+        sensor: Unchecked = self._axis.wiring.feedback
+        run.counted_by(sensor)
+        if not self._axis.wiring.encoder_pins:
+            run.rounding_variance = sensor.count_variance()
         shaft.drive(sign * duties[0])
         start = shaft.sample()
         run.steps.append((0.0, duties[0]))

@@ -7,6 +7,7 @@ from motorloop.tuning import blocking
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from motorloop.control.compat import Unchecked
     from motorloop.loop.axis import Axis
 
 RAMP_DUTY_PER_S = 1.0
@@ -16,13 +17,25 @@ _LOAD_DUTY = 0.3  # so much more duty turns round a shaft that a load has begun 
 _EDGE_SHARE = 0.1  # of the room between the limits, at each end
 
 
+def _bounds(axis: "Axis") -> "list[int]":
+    """The counts to keep between, if any: the soft limits, and the ends of an angle's track."""
+    limits = [axis.units.place(end)[0] for end in axis.settings.values["limits"] or ()]
+    sensor: Unchecked = axis.wiring.feedback
+    track = [] if axis.wiring.encoder_pins else sensor.track_counts(axis)
+    if not track:
+        return limits
+    axis.pipeline.add_position(axis.settings.values)  # to hold a load, as within soft limits
+    return [max(limits[0], track[0]), min(limits[1], track[1])] if limits else track
+
+
 class Shaft:
     """Within soft limits, a shaft that the brake does not stop is held by the position loop."""
 
     def __init__(self, axis: "Axis") -> None:
         self._axis = axis
         self._began_us = axis.chip.ticks_us()
-        self._limits = [axis.units.place(end)[0] for end in axis.settings.values["limits"] or ()]
+        self._limits = _bounds(axis)
+        self.is_limited = bool(self._limits)
         self._edge = int(_EDGE_SHARE * (self._limits[1] - self._limits[0])) if self._limits else 0
         self.most_duty: float = axis.settings.values["max_duty"]
         self.quiet_s = max(0.02, 30 / axis.units.top_counts_per_s)  # with no count, it is at rest

@@ -42,9 +42,10 @@ def mount(board: Board, robot: Any) -> Chassis:
 
 
 def _plant_of(board: Board, motor: Any) -> Plant:
-    pins = {board.Pin(pin) for pin in as_pins(motor._axis.wiring.keywords["encoder"])}
+    keywords = motor._axis.wiring.keywords
+    pins = {board.Pin(pin) for key in ("encoder", "angle_pin") for pin in as_pins(keywords[key])}
     for hookup in board.hookups:
-        if pins == {board.Pin(pin) for pin in hookup.encoder}:
+        if pins == {board.Pin(pin) for pin in hookup.feedback_pins}:
             return hookup.plant
     return Plant(blocked=True)  # nothing is wired to those pins
 

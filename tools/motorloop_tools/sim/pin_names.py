@@ -16,7 +16,8 @@ from motorloop.hardware.rp2.rules import pwm_channel
 if TYPE_CHECKING:
     from motorloop.hardware.protocols import Rules
 
-_ROLES = SENSOR_PIN_KEYWORDS + PIN_KEYWORDS  # sensors first, as few pins have an ADC
+# Sensors come first, as few pins have an ADC.
+_ROLES = ("angle_pin", *SENSOR_PIN_KEYWORDS, *PIN_KEYWORDS)
 
 
 def rules_for(chip: str) -> "Rules":

@@ -12,7 +12,7 @@ from unittest import mock
 
 from motorloop import startup
 from motorloop.config.pins import as_pins
-from motorloop.config.wiring import PIN_KEYWORDS
+from motorloop.config.wiring import PIN_KEYWORDS, SENSOR_PIN_KEYWORDS
 from motorloop.motor import Motor
 from motorloop_tools.errors import NO_ROBOT, UserError
 from motorloop_tools.profiles import Profile
@@ -31,7 +31,7 @@ _ON_A_BOARD = ("rp2", "esp32", "network", "bluetooth", "neopixel")
 
 def _numbered(board: Board, keyword: str, value: Any) -> Any:
     """A keyword's value, with numbers for the names of pins that the chip knows."""
-    if keyword not in (*PIN_KEYWORDS, "supply_pin", "current_pin", "fault_pin", "mux_pins"):
+    if keyword not in (*PIN_KEYWORDS, *SENSOR_PIN_KEYWORDS, "angle_pin"):
         return value
     return [
         pin if isinstance(pin, pin_names.NamedPin) else pin_names.number_of(board.NAME, pin)
@@ -54,7 +54,7 @@ def _building_what_is_made(board: Board, mounted: Callable[[Chassis], None]) -> 
             hookup = bench.hookup_for({k: _numbered(board, k, v) for k, v in given.items()})
         before = list(board.hookups)
         if hookup:
-            board.hookups[:] = [h for h in before if not {*h.encoder} & {*hookup.encoder}]
+            board.hookups[:] = [h for h in before if not h.feedback_pins & hookup.feedback_pins]
             board.hookups.append(hookup)
         try:
             make_motor(self, *arguments, **keywords)

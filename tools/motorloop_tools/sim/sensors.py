@@ -1,7 +1,8 @@
-"""A simulated motor's supply divider, current sensor and driver-fault line."""
+"""A simulated motor's supply divider, current sensor, driver-fault line and analogue angle."""
 
 from dataclasses import dataclass
 
+from motorloop_tools.sim.angle import AngleOutput
 from motorloop_tools.sim.plant import Plant
 
 Source = tuple[int, ...]  # nothing, a pin, or a pin and the multiplexer's input
@@ -17,16 +18,19 @@ class Sensors:
     current_zero: float = 0.0  # from 1 V, the sensor also gives the current's sign
     fault: Source = ()
     mux: tuple[int, ...] = ()
+    angle: AngleOutput | None = None
 
     def outputs(self, plant: Plant) -> list[tuple[int, dict[int, int], float]]:
         """Each sensor's pin, the levels of the multiplexer's pins that select it, and its volts."""
         amps = plant.current * plant.stall_amps
         amps = amps if self.current_zero >= 1 else abs(amps)
-        wired = (
+        wired = [
             (self.supply, plant.supply_now * plant.rated_volts / self.supply_scale),
             (self.current, self.current_zero + amps / self.current_scale),
             (self.fault, 0.0 if plant.driver_fault else FULL_SCALE_V),
-        )
+        ]
+        if self.angle:
+            wired.append(((self.angle.pin,), self.angle.volts(plant)))
         return [
             (source[0], self._selecting(source), min(FULL_SCALE_V, max(0.0, volts)))
             for source, volts in wired

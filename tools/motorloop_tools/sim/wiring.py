@@ -39,6 +39,8 @@ class Hookup:
         return pulse * (first - second), pulse if self.coasts_between_pulses else max(first, second)
 
     def encoder_levels(self, counts: int) -> tuple[int, ...]:
+        if not self.encoder:
+            return ()
         if len(self.encoder) == 1:
             return (1 if self.dead_channels else counts % 2,)
         a, b = _QUADRATURE[counts % 4]
@@ -62,6 +64,10 @@ class Hookup:
             return before - after if self.channels_swapped else after - before
         old, new = (_QUADRATURE.index(self.encoder_levels(counts)) for counts in (before, after))
         return (new - old + 1) % 4 - 1
+
+    @property
+    def feedback_pins(self) -> set[int]:
+        return {self.sensors.angle.pin} if self.sensors.angle else set(self.encoder)
 
     @property
     def bridge_pins(self) -> tuple[int, ...]:

@@ -29,6 +29,7 @@ CURRENT_FAULT = const(13)
 HEAT_FAULT = const(14)
 DRIVER_FAULT = const(15)
 HEADING_FAULT = const(16)  # the robot's, so all of its wheels have it
+ANGLE_FAULT = const(17)
 
 # The name of each, and its cause and cure.
 FAULTS = {
@@ -103,6 +104,12 @@ FAULTS = {
         "the gyro contradicts the wheels. Check that robot.heading gives fresh degrees that grow "
         "in a left turn (once it is cleared, robot.check() tells), and that the wheels grip "
         "the floor",
+    ),
+    ANGLE_FAULT: (
+        "angle",
+        "the voltage at angle_pin jumped, or is at an end of its range. Check the sensor's three "
+        "wires. If the shaft is at the end of the track, move it back, and set limits; if the "
+        "sensor turns all the way round, set wrap",
     ),
 }
 
