@@ -42,6 +42,8 @@ _SETTINGS: dict[str, list[Any]] = {
     "latch_stall": [True, False],
     "move_rpm": [30, 175, 250],
     "tolerance": [0, 2],
+    "wrap": [True, False],
+    "backlash": [0, 1, 3],
     "friction": [0, 0.04],
     "smoothing": [0, 0.03, 0.1],
     "tau": [0.03, 0.05],
@@ -63,6 +65,7 @@ _SETTINGS: dict[str, list[Any]] = {
     "heat_time": [0.5, 20],
 }
 _OFTEN_SET = ["limits", "limits", "max_torque", "max_duty", "start_duty", "timeout"]
+_OFTEN_SET += ["wrap", "backlash"]
 
 _MOVE = "wait={wait}, rpm={pace}, acceleration={acceleration}, then={then}"
 # The weight, what the command does, and its line. M is either motor, and T a group or a base.
@@ -163,4 +166,6 @@ def making(chance: Random, motor: str) -> str:
     settings = {n: chance.choice(_SETTINGS[n]) for n in _OFTEN_SET if chance.random() < 0.3}
     if chance.random() < 0.5:
         settings["limits"] = chance.choice([(-45, 45), (-200, 100), (-400, 400)])
+    if settings.get("limits"):
+        settings.pop("wrap", None)  # which would be refused
     return f"{motor} = Motor(**{WIRING[motor] | settings})"

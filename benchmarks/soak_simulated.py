@@ -23,7 +23,7 @@ _MISHAPS = [
     ("supply", 0.8), ("driver_fault", True), ("friction", 0.25), ("dead_channels", (0,)),
     ("dead_channels", (0, 1)),
 ]  # fmt: skip
-_CHANGE_THE_ROOM = "limits", "zero", "defaults", "max_duty", "max_torque", "autotune"
+_CHANGE_THE_ROOM = "limits", "zero", "defaults", "max_duty", "max_torque", "autotune", "backlash"
 _TORQUE_SLACK = 0.1  # the manual's 0.07, and the 0.03 by which a supply or kf here may be out
 _LIMIT_SLACK_DEGREES = 3
 
@@ -110,7 +110,7 @@ class _Watch:
             return
         past = max(motor.limits[0] - motor.degrees, motor.degrees - motor.limits[1])
         self.was_inside |= past < 0
-        too_far = past > _LIMIT_SLACK_DEGREES + motor.tolerance + 0.3
+        too_far = past > _LIMIT_SLACK_DEGREES + motor.tolerance + motor.backlash + 0.3
         self._never("past a limit with no fault", self.was_inside and too_far, 1)
 
     def _stopping_degrees(self) -> float:
@@ -139,7 +139,8 @@ class _Watch:
                 self.confined = False
                 return
         self.confined |= past + self._stopping_degrees() <= 0
-        self._never("past a limit", self.confined and past > _LIMIT_SLACK_DEGREES + motor.tolerance)
+        slack = _LIMIT_SLACK_DEGREES + motor.tolerance + motor.backlash / 2
+        self._never("past a limit", self.confined and past > slack)
 
 
 class Soak:

@@ -68,7 +68,7 @@ class Group:
     def move_to(self, *degrees: float, **options: "Unchecked") -> None:
         """Start on one tick, stay in proportion, and end together. Keywords are as for a Motor."""
         axes = self._team.axes
-        self._move([a.units.place(d) for a, d in zip(axes, self._each(degrees))], **options)
+        self._move([a.place(d) for a, d in zip(axes, self._each(degrees))], **options)
 
     def move_by(self, *degrees: float, **options: "Unchecked") -> None:
         self._move([m.by(d) for m, d in zip(self._team.movers, self._each(degrees))], **options)
@@ -110,6 +110,9 @@ class Group:
         acceleration: "float | None" = None,
     ) -> None:
         self._team.order_move(goals, then, rpm, acceleration)
+        for axis in self._team.axes:
+            if axis.settings.values["backlash"]:
+                axis.options().backlash.serve(self._team.number)
         mover.start(self._team.movers, self._team.orders, wait)
 
     def __enter__(self) -> "Group":

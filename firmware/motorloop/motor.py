@@ -122,7 +122,7 @@ class Motor:
     ) -> None:
         """Move to a position, and `then` "hold", "brake" or "coast"."""
         # With a variable for the mover, each call would have to allocate its frame.
-        (self._mover or self._moves()).order_move(self._axis.units.place(degrees), rpm, then)
+        (self._mover or self._moves()).order_move(self._axis.place(degrees), rpm, then)
         (self._mover or self._moves()).start(wait, acceleration)
 
     def move_by(

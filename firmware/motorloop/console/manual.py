@@ -31,7 +31,7 @@ motor.close()            give up the pins
 Read:    motor.rpm  .degrees  .counts  .done  .fault  .stalled
          .torque  .volts  .amps  .heat
 Assign:  motor.kp  .acceleration (rpm/s)  .max_duty  .max_torque  .limits
-         and the other settings that status() shows""")
+         .wrap  .backlash (degrees), and the other settings that status() shows""")
 
 
 def cannot_assign(kind: type, axis: "Axis", name: str, value: object) -> str:

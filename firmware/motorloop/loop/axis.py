@@ -50,6 +50,8 @@ _STALLED_S = const(0.1)  # longer than a healthy shaft takes to get under way
 _OPTIONAL = const(
     (
         "limits",
+        "wrap",
+        "backlash",
         "spline",
         "kd",
         "start_duty",
@@ -82,6 +84,7 @@ class Axis:
         values = settings.values
         self.scale_duty = scaler("duty", values["max_duty"], _FULL_DUTY)
         self.push: object = None  # the last one
+        self.place: object = units.place  # of a target; `wrap` puts its own here
         edits = self.options().fit(values) if self.needs_options(values) else []
         board.ticker.commit(edits + [(self.signals, {_MAX_DUTY: values["max_duty"] * _FULL_DUTY})])
 
@@ -121,7 +124,7 @@ class Axis:
             tidy_heap()
             from motorloop.loop.options import Options
 
-            self.pipeline.options = Options(self.pipeline, self.wiring.sensors)
+            self.pipeline.options = Options(self)
         return self.pipeline.options
 
     def order_speed(self, speed: int, submode: int) -> None:

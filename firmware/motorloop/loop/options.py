@@ -4,9 +4,7 @@ from motorloop.control.compat import const, tidy_heap
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from motorloop.config.sensors import Sensors
     from motorloop.control.compat import Edit, Values, object
-    from motorloop.loop.pipeline import Pipeline
 
 # Copied from signals.py and pipeline.py by `make generate`.
 _FULL_DUTY = const(1 << 15)
@@ -29,19 +27,27 @@ class Options:
     # The settings that `fit` reads.
     reads = (
         "start_duty", "friction", "max_duty", "tau", "delay", "max_torque", "nominal_volts",
-        "limits", "spline", "kd",
+        "limits", "spline", "kd", "wrap", "tolerance", "backlash",
     ) + _SENSED  # fmt: skip
 
-    def __init__(self, pipeline: "Pipeline", sensors: "Sensors | None") -> None:
-        self._pipeline = pipeline
-        self._sensors = sensors
-        self._boost = pipeline.friction
+    def __init__(self, axis: object) -> None:
+        self._axis = axis
+        self._pipeline = axis.pipeline
+        self._sensors = axis.wiring.sensors
+        self._boost = axis.pipeline.friction
+        self.backlash: object = None
         self._pulses: object = None
         self._refinements: object = None
 
     def fit(self, settings: "Values") -> "list[Edit]":
         """Load the stages that these settings call for. Returns the edits that turn them on."""
         pipeline, edits = self._pipeline, []
+        self._fit_wrap(settings)
+        if settings["backlash"] and not self.backlash:
+            tidy_heap()
+            from motorloop.loop.position.backlash import Backlash
+
+            self.backlash = Backlash(pipeline, settings)
         words: dict[int, float] = {_FENCED: bool(settings["limits"])}
         if settings["limits"] and not pipeline.fence:
             self._add_limits(settings)
@@ -67,7 +73,11 @@ class Options:
 
         if self._refinements or settings["spline"] or settings["kd"]:
             edits += self._refine(settings)
-        pipeline.friction = self._pulses if duty else self._boost
+        friction = self._pulses if duty else self._boost
+        if self.backlash:
+            self.backlash.install(pipeline, friction)
+        else:
+            pipeline.friction = friction
         return edits + [(pipeline.signals, words)]
 
     def add_limiter(self, settings: "Values") -> None:
@@ -79,6 +89,15 @@ class Options:
             stage = limiter.Limiter(pipeline.signals, pipeline.units)
             pipeline.limiter = limiter.limit, pipeline.add(stage, settings)
         pipeline.signals[_LIMITING] = 1
+
+    def _fit_wrap(self, settings: "Values") -> None:
+        axis = self._axis
+        if settings["wrap"]:
+            from motorloop.loop.position.wrap import Circle
+
+            axis.place = Circle(axis, settings).place
+        else:
+            axis.place = axis.units.place
 
     def _refine(self, settings: "Values") -> "list[Edit]":
         pipeline = self._pipeline

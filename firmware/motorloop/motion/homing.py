@@ -74,7 +74,7 @@ class Homing:
         try:
             axis.brake()
             self._function, self._duty, self._timeout_s = function, duty, timeout
-            search.prepare(timeout)
+            search.prepare(timeout, values["backlash"])
             if level:
                 search.use_switch(not level(), level)
             elif function:

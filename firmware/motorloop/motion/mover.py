@@ -101,10 +101,16 @@ class Mover:
         start(self.alone, self.axis.alone, wait)
 
     def hold(self) -> None:
+        # Within the play, the shaft may be on its way round a load that is at the goal.
+        goal, axis = self.start_of_next(), self.axis
+        if abs(goal[0] - axis.counts()) >= axis.units.whole_counts(
+            axis.settings.values["backlash"]
+        ):
+            goal = self.here()
         try:
-            self.order_move(self.here(), None, "hold")
+            self.order_move(goal, None, "hold")
         except ValueError:  # it is beyond a soft limit, but a command to stop must not be refused
-            return self.axis.start_speed(0)
+            return axis.start_speed(0)
         self.start(False)
 
     def done(self) -> bool:

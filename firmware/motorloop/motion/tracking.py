@@ -19,6 +19,7 @@ _NEW_LOW = const(2)
 _NEW_FRACTION = const(3)
 _NEW_SPEED = const(4)
 _NEW_US = const(5)
+_WRAPS = const(27)
 _NO_SPEED = const(1 << 20)
 _FRACTION_BITS = const(7)
 
@@ -50,7 +51,12 @@ class Tracking:
         ) = self._parts  # fmt: skip
         state = ptr32(where)
         kind = type_of(degrees)
-        if (kind is float_type or kind is int_type) and low <= degrees and degrees <= high:
+        if (
+            not state[_WRAPS]
+            and (kind is float_type or kind is int_type)
+            and low <= degrees
+            and degrees <= high
+        ):
             fine = int(nearest(degrees * per_degree)) + _HALF_COUNT
             state[_NEW_HIGH] = 0
             state[_NEW_LOW] = fine >> _FRACTION_BITS
@@ -67,8 +73,8 @@ class Tracking:
             between_ticks(receive, receiving)
 
     def _place_far(self, degrees: float) -> None:
-        """The slow way, which checks the value and is right at any distance."""
-        counts, fraction = self._mover.axis.units.place(degrees)
+        """The slow way, which checks the value, wraps it, and is right at any distance."""
+        counts, fraction = self._mover.axis.place(degrees)
         state = self._tracker.block
         state[_NEW_HIGH], state[_NEW_LOW] = divmod(counts, 1 << 24)
         state[_NEW_FRACTION] = int(fraction * (1 << _FRACTION_BITS))

@@ -118,6 +118,8 @@ class RemoteMotor(_Remote):
     move_rpm: float
     tolerance: float
     limits: tuple[float, float] | None
+    wrap: bool
+    backlash: float
     stall_time: float
     stall_duty: float
     latch_stall: bool

@@ -114,6 +114,13 @@ class Plant:
 
         low, high = self.end_stops_deg
         degrees = self.degrees
+        if self.backlash_deg and not low <= self.load_degrees <= high:
+            # The stops are the load's, and the shaft turns on until it has taken up the play.
+            half_deg = self.backlash_deg / 2
+            stop_deg = min(high, max(low, self.load_degrees))
+            self._play_deg = min(half_deg, max(-half_deg, stop_deg - degrees))
+            self._load_speed = 0.0
+        low, high = low - self.backlash_deg / 2, high + self.backlash_deg / 2
         if not low <= degrees <= high:
             self.position_counts = min(high, max(low, degrees)) * self.counts_per_rev / 360 + 0.5
             self.rpm = 0.0
@@ -131,7 +138,9 @@ class Plant:
         A shove is measured by the speed it would give a free shaft. The first figure is the most
         that leaves the shaft at rest, and the second is what a greater one loses.
         """
-        stop_deg = self.end_stops_deg[direction > 0]
+        stop_deg = self.end_stops_deg[direction > 0] + math.copysign(
+            self.backlash_deg / 2, direction
+        )
         if self.blocked or (self.degrees - stop_deg) * direction > -1e-9:
             return math.inf, math.inf
         speed, torque, taus = self._last_step

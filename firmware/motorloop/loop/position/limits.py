@@ -41,12 +41,13 @@ _WORDS = const(6)
 
 def margin_counts(units: "Units", settings: "Values") -> int:
     """By which a speed stops short of a soft limit."""
-    return units.whole_counts(settings["tolerance"]) + 4 + int(units.top_counts_per_s / 2000)
+    degrees = settings["tolerance"] + settings["backlash"] / 2  # the load may be so far ahead
+    return units.whole_counts(degrees) + 4 + int(units.top_counts_per_s / 2000)
 
 
 class Limits(Stage):
     words = _WORDS
-    reads = ("limits", "tolerance")
+    reads = ("limits", "tolerance", "backlash")
 
     def __init__(self, signals: "Block", trajectory: Stage) -> None:
         super().__init__(signals, trajectory.units)

@@ -56,7 +56,8 @@ _STOP_TICKS = const(18)  # a shaft that is stuck for this long is at a stop
 _SETTLE_TICKS = const(19)
 _PER_COUNT = const(20)
 _OWED = const(21)  # the distance by which it is short of turning well
-_WORDS = const(22)
+_LOAD_LAG_COUNTS = const(22)  # by which a load that is pushed trails the middle of its play
+_WORDS = const(23)
 
 # Phases.
 _SEEKING = const(0)
@@ -94,11 +95,12 @@ class Search(Stage):
         self.block[_STOP_TICKS] = round(0.2 / self.units.period_s)
         self.block[_SETTLE_TICKS] = (_SETTLE_US - 1) // self.units.period_us + 1
 
-    def prepare(self, timeout_s: float) -> None:
+    def prepare(self, timeout_s: float, backlash_deg: float) -> None:
         """For a hard stop, unless told of a switch next. No tick may be searching."""
         for word in range(_PHASE, _SENSOR + 1):
             self.block[word] = 0
         self.block[_LEFT_TICKS] = round(timeout_s / self.units.period_s)
+        self.block[_LOAD_LAG_COUNTS] = round(backlash_deg * self.units.per_degree / 2)
 
     def use_switch(self, pressed: bool, level: "Callable[[], int] | None") -> None:
         """The tick calls `level`, a pin's. With None, it relies on `tell`."""
@@ -136,6 +138,10 @@ class Search(Stage):
             state[_HOME_LOW] = signals[_COUNTS_LOW] - (signals[_MOVED] if state[_SENSOR] else 0)
         state[_LEFT_TICKS] -= signals[_TICKS]
         phase = GAVE_UP if state[_LEFT_TICKS] < 0 else int(_next_phase(state))
+        if state[_LOAD_LAG_COUNTS] and (phase == FOUND or phase == _RETURNING):
+            # It is the load that has found home, so the shaft goes back to where that is.
+            state[_HOME_LOW] -= state[_LOAD_LAG_COUNTS] * ((signals[_ASKED_SPEED] >> 31) | 1)
+            phase = _RETURNING
         if phase != state[_PHASE]:
             state[_PHASE] = phase
             state[_TRAVEL] = state[_SLOW_TICKS] = state[_CREEP_TICKS] = 0

@@ -58,7 +58,8 @@ _FILTER_TICKS = const(23)  # the time constant of the estimate
 _PAUSE_TICKS = const(24)  # after this long, a target starts a new stream
 _PER_COUNT = const(25)
 _PERIOD_US = const(26)
-_WORDS = const(27)
+_WRAPS = const(27)  # for the foreground
+_WORDS = const(28)
 
 NO_SPEED = const(1 << 20)
 FRACTION_BITS = const(7)
@@ -162,7 +163,7 @@ def start(state: ptr32) -> object:
 
 class Tracker(Stage):
     words = _WORDS
-    reads = ("move_rpm", "delay")
+    reads = ("move_rpm", "delay", "wrap")
 
     def configure(self, settings: "Values") -> "dict[int, float]":
         units, period_s = self.units, self.units.period_s
@@ -173,6 +174,7 @@ class Tracker(Stage):
             _PAUSE_TICKS: 0.35 / period_s,
             _PER_COUNT: units.per_count,
             _PERIOD_US: units.period_us,
+            _WRAPS: int(settings["wrap"]),
         }
 
     @micropython.viper

@@ -42,11 +42,12 @@ def start(state: ptr32) -> object:
 
 class Fence(Stage):
     words = _WORDS
-    reads = ("limits", "tolerance")
+    reads = ("limits", "tolerance", "backlash")
 
     def configure(self, settings: "Values") -> "dict[int, float]":
         units = self.units
         slack = max(10, units.top_counts_per_s // 1500) + units.whole_counts(settings["tolerance"])
+        slack += units.whole_counts(settings["backlash"])  # the shaft goes round a load at a limit
         words = {_ALLOWED_COUNTS: _ANYWHERE, _SLACK_COUNTS: slack}
         for at, degrees in zip((_LOW_LIMIT, _HIGH_LIMIT), settings["limits"] or ()):
             words[at], words[at + 1] = divmod(units.place(degrees)[0], 1 << 24)
