@@ -144,8 +144,8 @@ def run(axis: "Axis") -> None:
     axis.orders.require_ready()
     print("The shaft will turn gently for a few seconds.")
     try:
-        capture.come_to_rest(axis)
         if axis.wiring.encoder_pins:
+            capture.come_to_rest(axis)
             changes = _examine(axis)
         else:
             from motorloop.console import check_angle

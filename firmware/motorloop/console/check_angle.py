@@ -1,6 +1,5 @@
 """The wiring check for an analogue angle, in short runs that keep clear of its ends."""
 
-from motorloop.console import capture
 from motorloop.control.compat import const
 from motorloop.tuning import blocking
 from motorloop.tuning.shaft import Shaft
@@ -20,6 +19,19 @@ def _roomier(shaft: Shaft) -> int:
     return 1 if shaft.room(1) >= shaft.room(-1) else -1
 
 
+def _brake(axis: "Axis") -> None:
+    """For as long as that slows the shaft, as a load might take it on to an end."""
+    axis.brake()
+    last = 1 << 29
+    while True:
+        counts = axis.counts()
+        blocking.wait(axis, 100)
+        moved = abs(axis.counts() - counts)
+        if not 0 < moved < last:
+            return
+        last = moved
+
+
 def _start(axis: "Axis", shaft: Shaft) -> "tuple[float, int]":
     """The duty that starts it, and 1 if it then counts as it is driven, -1 if not, or else 0."""
     sign, first = _roomier(shaft), axis.counts()
@@ -34,34 +46,48 @@ def _start(axis: "Axis", shaft: Shaft) -> "tuple[float, int]":
     return shaft.most_duty, 0
 
 
-def _steady_rpm(axis: "Axis", shaft: Shaft, duty: float, polarity: int) -> float:
-    """Or 0, if there is no room to reach it."""
-    capture.come_to_rest(axis)
-    sign = _roomier(shaft)
-    room = shaft.room(sign)
-    # Braking included, a shaft travels no further than its top speed times the duty's integral.
-    run_s = min(_LONGEST_RUN_S, room / _TOP_SPEED_BOUND / axis.units.top_counts_per_s / duty)
-    if run_s < 0.04:
-        return 0
+def _run(axis: "Axis", shaft: Shaft, sign: int, duty: float, run_s: float) -> float:
+    """The last speed, in counts a second, or 0 if it was still growing."""
+    half_room = shaft.room(sign) / 2
     began_s, _ = then_s, then = shaft.sample()
     speed = before = 0.0
-    shaft.drive(sign * polarity * duty)
-    while then_s - began_s < 0.9 * run_s and shaft.room(sign) > room / 2:
+    shaft.drive(duty)
+    while then_s - began_s < 0.9 * run_s and shaft.room(sign) > half_room:
         blocking.wait(axis, 2)
         now_s, counts = shaft.sample()
         if now_s - then_s >= run_s / 6:
             speed, before = sign * (counts - then) / (now_s - then_s), speed
             then_s, then = now_s, counts
-    capture.come_to_rest(axis)
-    return speed * 60 / axis.units.counts_per_rev if 0 < speed < 1.1 * before else 0
+    _brake(axis)
+    return speed if 0 < speed < 1.1 * before else 0
+
+
+def _steady_rpm(axis: "Axis", shaft: Shaft, duty: float, polarity: int) -> float:
+    """Or 0, if there is no room to reach it."""
+    _brake(axis)
+    # Braking included, a shaft travels no further than its top speed times the duty's integral.
+    counts_per_s = _TOP_SPEED_BOUND * axis.units.top_counts_per_s * duty
+    speed = run_s = 0.0
+    for _ in range(3):  # a motor that is slower than max_rpm says may run for longer next time
+        sign, first, last_s = _roomier(shaft), axis.counts(), run_s
+        run_s = min(_LONGEST_RUN_S, shaft.room(sign) / counts_per_s)
+        if run_s < max(0.04, 1.5 * last_s):
+            break
+        speed = _run(axis, shaft, sign, sign * polarity * duty, run_s)
+        counts_per_s = max(counts_per_s / 3, 2 * abs(axis.counts() - first) / run_s)
+    return speed * 60 / axis.units.counts_per_rev
 
 
 def examine(axis: "Axis") -> "list[str]":
     """Print the findings, and return the changes to make."""
+    _brake(axis)
     shaft, values = Shaft(axis), axis.settings.values
     print(f"angle       pin {axis.wiring.keywords['angle_pin']}: {axis.degrees():.1f} degrees")
     if shaft.room(_roomier(shaft)) < 2 * _STARTED_COUNTS:
         return ["there is no room to turn: widen motor.limits, within the sensor's track"]
+    shaft.feel_for_load()
+    if shaft.needs_holding:  # its fall would pass for the motor's own direction
+        return ["a load turns the shaft against the brake: take it off for this check"]
     start, polarity = _start(axis, shaft)
     axis.brake()
     if not polarity:

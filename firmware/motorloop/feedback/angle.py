@@ -85,7 +85,8 @@ class AngleSensor:
             raise ValueError("counts_per_rev follows from angle_range, so leave it out")
         keywords["counts_per_rev"] = self._per_rev
         self.pins = (pin,)
-        self.read, self.parts = words.read, None
+        self.read = words.read
+        self.parts: object = None
         self._sign = 1 if last > first else -1
         self._origin = round(first * self._per_rev / 360)  # the loop's count, at the sensor's 0
 
@@ -116,7 +117,7 @@ class AngleSensor:
             (words.LAG_TICKS, _QUICK_LAG_S / units.period_s),
             # Each is so many times the noise that its filter lets through.
             (words.BAND_PER_NOISE, 3 * 256 * sqrt(quick / (512 - quick))),
-            (words.PLAY_PER_NOISE, 2 * 256 * sqrt(slow / (512 - slow))),
+            (words.PLAY_PER_NOISE, 1.7 * 256 * sqrt(slow / (512 - slow))),
             (words.REST_TICKS, _REST_S / units.period_s),
             (words.NOISE, _USUAL_NOISE),
             (words.PATIENCE_TICKS, max(1, _PATIENCE_S / units.period_s)),

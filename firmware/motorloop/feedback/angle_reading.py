@@ -1,8 +1,8 @@
 """Turns an analogue angle's noisy volts into steady counts, and stops the motor if they fail.
 
 A quick filter follows the readings. A slow one follows them too, but is dragged along if it falls
-further behind the quick one than noise can explain. The count follows the slow one, with some play.
-So it lags little in motion, and stands still at rest. The noise is measured all the while.
+further behind the quick one than noise can explain. The count follows the slow one, once that is
+further off than noise explains too. So it lags little in motion, and stands still at rest.
 
 A reading that the shaft cannot have reached is left out. If that goes on, the angle is lost, and
 it is found again once the motor is off and the readings are steady.
@@ -189,7 +189,7 @@ def read(parts: object) -> int:
         leap = int(_leap(where, error)) * state[SIGN]
         recount(orders.handle, leap >> 24, leap & 0xFFFFFF)
     elif state[_LOST]:
-        pass
+        counts = 0  # the position stays as it was last known
     elif believed:
         counts = int(_filter(where, (total + (believed >> 1)) // believed, ticks))
         if state[_DOUBT_TICKS]:
@@ -200,7 +200,7 @@ def read(parts: object) -> int:
         and error * ((error >> 31) | 1) < state[GAP] + reach
         and turn > 0
     ):
-        state[OWED] += int(_leap(where, error)) << 8
+        state[OWED] += int(_leap(where, error)) << 8  # it has crossed a gap at the seam
     else:
         state[QUICK] += speed * ticks  # it most likely goes on as it was
         state[SLOW] += speed * ticks

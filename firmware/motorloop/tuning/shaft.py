@@ -39,6 +39,8 @@ class Shaft:
         self._edge = int(_EDGE_SHARE * (self._limits[1] - self._limits[0])) if self._limits else 0
         self.most_duty: float = axis.settings.values["max_duty"]
         self.quiet_s = max(0.02, 30 / axis.units.top_counts_per_s)  # with no count, it is at rest
+        if not axis.wiring.encoder_pins:
+            self.quiet_s *= 3  # an analogue angle hides a slow drift for longer, as it does noise
         self.needs_holding = False
         self.rest_duty = 0.0  # what holds it
         self.stuck_duties = 0.0, 0.0  # the middle and half the width of those that do not start it
