@@ -173,3 +173,22 @@ def test_ctrl_c_in_a_blocking_command_stops_the_motor_and_not_the_loop(bench, co
     assert rig.plant.rpm == pytest.approx(60, abs=2)
     rig.plant.blocked = True
     assert seconds_to_off(rig) < 0.5
+
+
+def run_until_a_fault(rig):
+    for ms in range(1000):
+        if rig.motor.fault:
+            return ms
+        rig.run(0.001)
+    pytest.fail("there was no fault")
+
+
+@pytest.mark.parametrize(("command", "value"), [("speed", 60), ("speed", -60), ("duty", 0.6)])
+def test_a_command_on_the_tick_of_a_cleared_stall_has_its_full_time(bench, command, value):
+    rig = bench()
+    rig.plant.blocked = True
+    rig.motor.speed(60)
+    run_until_a_fault(rig)
+    rig.motor.clear()
+    getattr(rig.motor, command)(value)
+    assert 340 <= run_until_a_fault(rig) <= 500 and rig.motor.fault == "stall"

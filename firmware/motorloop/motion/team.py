@@ -22,6 +22,7 @@ _SPEED = const(3)
 _RUN = const(5)
 _ONE_WAY = const(2)
 _MEASURED = const(5)
+_STUCK_TICKS = const(8)
 _RAMP = const(10)
 _FENCED = const(55)
 _MODE = const(28)
@@ -29,6 +30,7 @@ _TEAM = const(30)
 _ASKED_SPEED = const(33)
 _ASKED_RISE = const(34)
 _ASKED_FALL = const(35)
+_FAULT = const(20)
 _CLOSED = const(57)
 _LAG_TICKS = const(63)
 _CLOSED_MEMBER = const(31)
@@ -162,6 +164,8 @@ class Team:
 
     def clear(self) -> None:
         for axis in self.axes:
+            if axis.signals[_FAULT]:  # one that a partner's stall stopped may be nearly due its own
+                axis.signals[_STUCK_TICKS] = 0
             axis.clear()
 
     def done(self) -> bool:
