@@ -237,3 +237,42 @@ def test_it_needs_two_motors_that_count_alike(board):
     for motors in ((one, one), (one, other), (one, None)):
         with pytest.raises(ValueError, match="a DriveBase"):
             DriveBase(*motors, 60, 150)
+
+
+@pytest.mark.parametrize("before", ["coast", "curve", "stop"])
+def test_a_move_keeps_its_line_if_the_wheels_start_at_unlike_speeds(board, before):
+    robot = Robot(board, {"top_rpm": 96}, None, XRP)
+    if before == "coast":  # as it lets go, the last count reads as some rpm on one wheel
+        robot.base.turn(90, degrees_per_s=220, then="coast")
+    else:
+        robot.base.drive(125, -57)
+        board.run(0.3)
+    if before == "stop":
+        robot.base.stop()
+    (x, y, degrees), start = robot.pose, len(robot.path)
+    robot.base.straight(200, mm_per_s=300)
+    assert max(abs(pose[2] - degrees) for pose in robot.path[start:]) < 2
+    angle = math.radians(degrees)
+    assert miss_mm(robot, x + 200 * math.cos(angle), y + 200 * math.sin(angle)) < 2
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_neither_wheel_inherits_a_stall_that_is_cleared_at_once(board, first):
+    robot = Robot(board)
+    for wheel in robot.wheels:
+        wheel.motor.duty(0.6)
+    board.run(0.3)
+    for wheel in (robot.wheels[first], robot.wheels[1 - first]):
+        wheel.plant.blocked = True
+        board.run(0.01)
+    for _ in range(500):
+        if not robot.base.fault:
+            board.run(0.001)
+    assert robot.base.fault == "stall"
+    robot.base.clear()
+    for wheel in robot.wheels:
+        wheel.motor.duty(0.6)
+    board.run(0.3)
+    assert robot.base.fault is None
+    board.run(0.2)
+    assert robot.base.fault == "stall"

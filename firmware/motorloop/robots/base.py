@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 # Copied from signals.py and messages.py by `make generate`.
 _TOP_SPEED = const(1 << 17)
+_POSITION = const(4)
+_MEASURED = const(5)
+_MODE = const(28)
 _SAME_WHEEL = const(4)
 _UNLIKE_ENCODERS = const(5)
 _BAD_POSE = const(6)
@@ -276,6 +279,9 @@ class Base:
         under_way = False
         for axis in team.axes:
             under_way |= axis.driven() and not axis.arrived()
+            if axis.signals[_MODE] != _POSITION:
+                # Each wheel ramps from its own speed, and only a `Path` keeps those to one line.
+                under_way |= abs(axis.signals[_MEASURED]) > _TOP_SPEED // 20
         if under_way or now is not False or self._heading or self._path:
             self._follow().add(move, now, wait, self._heading)
         else:
@@ -284,7 +290,7 @@ class Base:
             mover.start(team.movers, team.orders, wait)
 
     def _follow(self) -> "object":
-        """The `Path`, which has all moves from now on. Until one had to wait, none was needed."""
+        """The `Path`, which has all moves from now on. Moves from rest to rest need none."""
         if not self._path:
             tidy_heap()
             from motorloop.robots.path import Path
