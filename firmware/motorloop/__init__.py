@@ -26,6 +26,7 @@ else:  # an editor has deleted the modules, but not reset the board
     from motorloop import takeover
 
     takeover.retire_old_copy()
+    del takeover, sys.modules["motorloop.takeover"]  # its work is done, and the heap is small
 
 
 def __getattr__(name: str) -> object:
@@ -48,7 +49,7 @@ def __getattr__(name: str) -> object:
     # With none, a robot's modules would split a Pico W's free heap into pieces of 1 KB.
     usual_bytes = collect_every()
     try:
-        collect_every(24000)  # bytes
+        collect_every(usual_bytes if 0 < usual_bytes < 24000 else 24000)
         module = __import__("motorloop." + home, None, None, (name,))
         return module if name == home else getattr(module, name)
     finally:

@@ -37,8 +37,15 @@ class DifferentialDrive:
     "defaults": """
 from .differential_drive import DifferentialDrive
 from .encoded_motor import EncodedMotor
+from .webserver import Webserver
+webserver = Webserver.get_default_webserver()
 left_motor, _, motor_three, _ = map(EncodedMotor.get_default_encoded_motor, (1, 2, 3, 4))
 drivetrain = DifferentialDrive.get_default_differential_drive()
+""",
+    "webserver": """
+class Webserver:
+    get_default_webserver = staticmethod(lambda: Webserver)
+    page = "XRPLib's own page"
 """,
     "resetbot": """
 def stop():
@@ -100,6 +107,31 @@ def test_runs_with_and_without_the_line_take_turns():
 
     said = run(board, THEIRS + "gc.collect()\nprint(drivetrain, gc.mem_alloc())")
     assert said.startswith("XRPLib's own") and int(said.split()[-1]) < used[0] / 3
+
+
+@pytest.mark.image("pico-w")
+def test_run_works_on_a_betas_heap_though_something_holds_the_last_run():
+    profile = profiles.load("pico-robot")
+    files = build.tree(profile) | LIBRARY | {"main.py": b""}
+    board = EmulatedBoard(files, image="pico-w")
+    for hookup in bench.hookups(profile):
+        board.connect(hookup)
+    board.exec("_xrplib = [bytearray(200) for _ in range(90)]")  # what the real one would take
+    program = """\
+from motorloop.deployed import robot
+print(robot.pose[0], left_motor.get_position_counts(), left_motor.brake_at_zero)
+left_motor.set_zero_effort_behavior(True)
+_held = robot  # as a stale word on the stack may
+print(drivetrain.straight(1), bytearray(4000)[0])
+drivetrain.set_speed(9, 9)
+1 / 0
+"""
+    for _ in range(3):
+        said = run(board, OURS + program)
+        assert said.startswith("0.0 0 False\nTrue 0\nZeroDivisionError") and is_off(board)
+        board.run(0.5)
+    program = "import sys\nprint(sys.modules['XRPLib.webserver'].__name__, webserver.page)"
+    assert run(board, OURS + program) == "motorloop.xrp.late_webserver XRPLib's own page\n"
 
 
 @pytest.mark.image("rp2350")

@@ -19,11 +19,15 @@ if TYPE_CHECKING:
 _CRAWL = const(0.1)  # of the top speed, for a `max_effort` that would not move XRPLib's robot
 _HOLD_PER_S = const(4)  # arcade turns back at this rate for each degree that it is off
 _JUMP_DEGREES = const(20)  # between two readings, this is `set_yaw` and no knock
-_ASTRAY_RPM = const(2)
 _TRIM_DEGREES = const(0.1)  # about one count
 _MOST_OWED_DEGREES = const(2)  # with more, the yaw has been set meanwhile
 _OWN_HOLD = OwnController("heading_pid")
 _default: "DifferentialDrive | None" = None
+
+
+def forget_last_run() -> None:
+    global _default
+    _default = None
 
 
 class DifferentialDrive:
@@ -279,14 +283,6 @@ class DifferentialDrive:
         try:
             if usual or gyro:
                 robot.heading = gyro
-            # Wheels that are turning some other way would start the move out of step.
-            left, right = (wheel.motor.rpm for wheel in self._wheels[:2])
-            if abs(left + right if is_turn else left - right) > _ASTRAY_RPM:
-                try:
-                    go(robot.straight, 0, "hold")
-                except MotorError:  # something is in the way back, so it starts from here
-                    for wheel in self._wheels:
-                        wheel.prepare(0, 0, None)
             if is_turn:
                 amount, self._owed_degrees = amount + self._owed_degrees, 0
                 rate = degrees(2 * cm_per_s / self.track_width)

@@ -17,20 +17,24 @@ if TYPE_CHECKING:
     from motorloop.control.compat import Unchecked
 
 _REST_MS = const(1000)  # so a loop that pushes at a wall drives for only a quarter of the time
-_FORGET_MS = const(3)  # a command on the tick of a stall would inherit it
 _SAMPLES_PER_MINUTE = const(3000)  # XRPLib's `speed` and `target_speed` are counts in 20 ms
 _NO_CONTROLLER = (
     "motorloop.xrp runs its own loop, so it refuses %s. To tune the loop, "
     "use autotune() or gains() on the motorloop Motor, such as left_motor.motor"
 )
 _ADVICE = {
-    "stall": "it is blocked, or its encoder is unplugged",
+    "stall": "it is blocked, the power is off, or its encoder is unplugged",
     "supply": "switch the robot on, or change its batteries",
     "heading": "the IMU did not turn with the wheels. Is the robot on the floor?",
 }
 _sockets: "dict[int, EncodedMotor]" = {}
 _in_use: "list[Motor]" = []
 _last_cause: "str | None" = None
+
+
+def forget_last_run() -> None:
+    global _sockets, _in_use, _last_cause
+    _sockets, _in_use, _last_cause = {}, [], None
 
 
 class OwnController:
@@ -166,7 +170,6 @@ class EncodedMotor:
             if is_recent and way * self._way > 0 and cause != "supply":
                 return False
             self.motor.clear()
-            time.sleep_ms(_FORGET_MS)
         self._way, self._target_rpm, self._again = way, target_rpm, again
         self._commanded_ms = now_ms
         return True

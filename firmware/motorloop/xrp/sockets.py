@@ -2,6 +2,7 @@
 
 import os
 
+import motorloop.startup as startup  # a board would ask `motorloop.__getattr__` for a `from`
 from motorloop import DriveBase, Motor
 from motorloop.control.compat import const
 
@@ -9,6 +10,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from motorloop.control.compat import Unchecked, Values
 
+_POWER_SWITCH = {"supply_pin": "BOARD_VIN_MEASURE", "supply_scale": 4.03, "min_volts": 3}
 _robot: "Unchecked" = None
 _others: "list[Motor]" = []  # a profile's motors that are not wheels
 
@@ -27,8 +29,28 @@ def _keywords(socket: str, is_beta: bool, reads_supply: bool) -> "Values":
         "invert_encoder": mirrored,
     }
     if reads_supply:
-        keywords.update(supply_pin="BOARD_VIN_MEASURE", supply_scale=4.03, min_volts=3)
+        keywords.update(_POWER_SWITCH)
     return keywords
+
+
+def forget_last_run() -> None:
+    global _robot, _others
+    _robot, _others = None, []
+
+
+def make_without_power_switch() -> None:
+    """Watching it takes 15 KB, which a Beta cannot spare. Any other use of the supply stays."""
+    try:
+        from motorloop_profile import MOTORS, ROBOT
+    except ImportError:
+        return
+    if not startup.latest:
+        motors = [dict(keywords) for keywords in MOTORS]
+        for keywords in motors:
+            if keywords.get("min_volts") == 3 and not keywords.get("nominal_volts"):
+                for name in _POWER_SWITCH:
+                    keywords.pop(name, None)
+        startup.make(motors, ROBOT)
 
 
 def robot() -> "Unchecked":
@@ -39,7 +61,7 @@ def robot() -> "Unchecked":
             from motorloop.deployed import robot as found
         except ImportError:
             is_beta = "RP2350" not in os.uname().machine
-            motors = [Motor(**_keywords(socket, is_beta, True)) for socket in "LR"]
+            motors = [Motor(**_keywords(socket, is_beta, not is_beta)) for socket in "LR"]
             found = DriveBase(motors[0], motors[1], 60, 155)
         if len(found.wheels) != 2:
             raise ValueError("motorloop.xrp needs a profile with two wheels, such as xrp")

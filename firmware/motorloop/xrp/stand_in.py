@@ -1,7 +1,7 @@
 """Takes the place of XRPLib's three motor modules, and gives it back.
 
-XRPCode keeps XRPLib's modules from one Run to the next, and so this one. It therefore holds
-nothing of motorloop, and finds out at each import whether this run has `import motorloop.xrp`.
+XRPCode keeps XRPLib's modules from one Run to the next, and so this one. It therefore finds out
+at each import whether this run has `import motorloop.xrp`.
 """
 
 import sys
@@ -18,6 +18,7 @@ _last_reset: object = None
 
 
 def install() -> None:
+    global _last_reset
     try:
         import XRPLib
     except ImportError:
@@ -27,6 +28,7 @@ def install() -> None:
         motor.updateTimer.deinit()
     _forget_defaults()
     _forget("resetbot")
+    _last_reset = None
     for place in _PLACES:
         sys.modules["XRPLib." + place] = sys.modules[__name__]
         setattr(XRPLib, place, sys.modules[__name__])
@@ -54,11 +56,14 @@ def _forget_defaults() -> None:
 
 def _give_back(name: str) -> object:
     """This run is XRPLib's own."""
-    import motorloop  # noqa: F401 (which closes the motors of an earlier run)
-
-    for place in _PLACES:
-        if getattr(sys.modules.get("XRPLib." + place), "__name__", None) == __name__:
+    for place in _PLACES + ("webserver",):
+        if getattr(sys.modules.get("XRPLib." + place), "__name__", "").startswith("motorloop."):
             _forget(place)
+    if "motorloop" not in sys.modules:
+        from motorloop.takeover import free_kept_modules  # which closes an earlier run's motors
+
+        free_kept_modules(__name__)
+
     if name == "EncodedMotor":
         import XRPLib.encoded_motor as own
     elif name == "MotorGroup":
