@@ -58,6 +58,14 @@ def test_the_setting_moves_nothing_and_the_first_move_needs_no_known_side(loose,
     assert_rests_at(rig, 0.6)
 
 
+def test_a_fine_encoder_does_not_have_the_load_thrown_past_the_target(loose):
+    rig = loose(counts_per_rev=20000, max_rpm=60)
+    for degrees in (-10, 0, 1, 3):
+        rig.motor.move_to(degrees)
+        rig.run(0.3)
+        assert rig.plant.load_degrees == pytest.approx(degrees, abs=0.06)
+
+
 def test_zero_and_move_by_in_the_middle_of_taking_up_the_play(loose):
     rig = loose()
     rig.motor.move_by(30, wait=False)
@@ -77,6 +85,16 @@ def test_hold_called_over_and_over_does_not_walk(loose):
         rig.run(0.02)
     assert rig.motor.done
     assert_rests_at(rig, 0)
+
+
+def test_hold_at_speed_brings_the_load_back(loose):
+    rig = loose()
+    rig.motor.speed(40)
+    rig.run(0.3)
+    degrees = rig.motor.degrees
+    rig.motor.hold()
+    rig.run(2)
+    assert_rests_at(rig, degrees)
 
 
 def test_a_stream_is_followed_plainly_and_the_play_is_taken_up_when_it_stands(loose):

@@ -225,7 +225,12 @@ def tap(parts: object, duty: int) -> int:
         size = 0
         take_leg(own, _TO_FAR_SIDE, state[_OFFSET_COUNTS])
     elif moved > 0:
-        size -= size * 3 // (away // moved * 2 if away > moved << 2 else 8)
+        # A load coasts by the square of its speed, so from afar the pace goes with a root.
+        root = 4
+        while root * root < away:
+            root += root >> 2
+        pace = away if away < root * 3 else root * 3
+        size -= size * 3 // (pace // moved * 2 if pace > moved << 2 else 8)
         state[_NEAREST_COUNTS] = away
         state[_TAP_LEFT] = 0
     elif state[_WAIT_TICKS] <= 0 and not state[_TAP_LEFT]:
