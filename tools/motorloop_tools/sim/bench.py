@@ -28,7 +28,7 @@ def _usual_volts(keywords: dict[str, Any]) -> float:
 
 def _angle_output(keywords: dict[str, Any]) -> AngleOutput | None:
     """One that spans a turn, or a little more, is taken for an AS5600."""
-    if keywords.get("angle_pin") is None:
+    if not as_pins(keywords.get("angle_pin")):
         return None
     first, last = keywords["angle_range"]
     ends = (last, first) if keywords.get("invert_encoder") else (first, last)
