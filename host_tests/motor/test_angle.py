@@ -275,7 +275,7 @@ def test_the_other_sensors_share_the_adc(servo):
 @pytest.fixture(params=["esp32", "esp32s3"])
 def esp32(request, tmp_path):
     with FakeESP32(request.param, tmp_path).installed() as board:
-        board.adc_pin = 34 if request.param == "esp32" else 1
+        board.adc_pin, board.least_adc_volts = (34, 0.142) if request.param == "esp32" else (1, 0)
         yield board
 
 

@@ -96,8 +96,7 @@ class ADC:
 
     def read_uv(self):
         volts = sensor_volts(board.hookups, self._number, board.level) or 0
-        least = 0.142 if board.chip is CHIPS["esp32"] else 0  # what it reads of anything lower
-        return round(max(least, min(3.1, volts)) * 1000) * 1000
+        return round(max(board.least_adc_volts, min(3.1, volts)) * 1000) * 1000
 
 
 class Timer:
@@ -277,6 +276,7 @@ class FakeESP32:
         Timers have finalisers after 1.28, and no longer leak references.
         """
         self.chip, self._folder, self.lacks = CHIPS[chip], folder, set(lacks)
+        self.least_adc_volts = 0  # what the ADC reads of anything lower
         self.now_us, self.paused = 0, False
         self.hookups, self.inputs, self.gpio, self.routed, self.highest = [], {}, {}, {}, {}
         self.watchdog_timeout_us, self.fed_us, self.reset_cause = None, 0, 1

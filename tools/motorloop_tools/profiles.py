@@ -137,7 +137,9 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> list[Wiring]:
                 is_angle = "angle_pin" in keywords or "angle_range" in keywords
                 for key in ("encoder", "counts_per_rev"):
                     if is_angle and key in keywords:
-                        raise ValueError(f"{key} does not go with angle_pin; remove one of them")
+                        raise ValueError(
+                            f"{key} does not go with angle_pin and angle_range; remove it, or them"
+                        )
                 for key in _REQUIRED_FOR_AN_ANGLE if is_angle else _REQUIRED:
                     if key not in keywords:
                         raise ValueError(f"{key} is missing; add a line that gives it")
