@@ -14,9 +14,10 @@ def test_wrap_is_exact_in_single_precision_and_a_stream_runs_through_its_seam(by
     board.every(0.01, lambda: speeds.append(hookup.plant.rpm))
     board.exec("""
 import time
-began_ms = time.ticks_ms()
+motor.track(270)  # which loads the tracker
+began_us = time.ticks_us()
 for _ in range(70):
-    motor.track((time.ticks_diff(time.ticks_ms(), began_ms) * 0.36 + 90) % 360 - 180)
+    motor.track((time.ticks_diff(time.ticks_us(), began_us) * 0.00036 + 90) % 360 - 180)
     time.sleep_ms(20)
 """)
     assert hookup.plant.degrees > 360 and 55 < min(speeds[-80:-2]) < max(speeds[-80:-2]) < 65
