@@ -9,6 +9,16 @@ WIRING: dict[str, dict[str, Any]] = {
     | {"current_pin": 27, "current_scale": 1, "fault_pin": 14},
     "b": {"pwm": (4, 5), "encoder": (8, 9)},
 }
+# Each seed gives both motors one of these: quadrature twice, a disc, an AS5600, a potentiometer.
+_FEEDBACKS: list[dict[str, dict[str, Any]]] = [
+    {"a": {}, "b": {}},
+    {"a": {}, "b": {}},
+    {m: {"encoder": pin, "counts_per_rev": 40} for m, pin in (("a", 6), ("b", 8))},
+    *(
+        {m: {"encoder": None, "angle_pin": pin} | angle for m, pin in (("a", 28), ("b", 29))}
+        for angle in ({"angle_range": (0, 360), "wrap": True}, {"angle_range": (-450, 450)})
+    ),
+]
 SWITCH_PIN = 15
 JOIN = "group = Group(a, b, keep_ratio={}); base = DriveBase(a, b, 60, 150)"
 
@@ -162,10 +172,18 @@ def draw(chance: Random, favourite: str) -> Command:
     return Command(line.format_map(_Arguments(chance)), does, motors)
 
 
-def making(chance: Random, motor: str) -> str:
+def wiring_for(seed: int, motor: str) -> dict[str, Any]:
+    usual = WIRING[motor] | {"counts_per_rev": 1200, "max_rpm": 250}
+    return usual | _FEEDBACKS[seed % len(_FEEDBACKS)][motor]
+
+
+def making(chance: Random, motor: str, wiring: dict[str, Any]) -> str:
     settings = {n: chance.choice(_SETTINGS[n]) for n in _OFTEN_SET if chance.random() < 0.3}
     if chance.random() < 0.5:
         settings["limits"] = chance.choice([(-45, 45), (-200, 100), (-400, 400)])
+    # Leave out what would be refused.
+    if wiring.get("wrap") or isinstance(wiring["encoder"], int):
+        settings["limits"] = None
     if settings.get("limits"):
-        settings.pop("wrap", None)  # which would be refused
-    return f"{motor} = Motor(**{WIRING[motor] | settings})"
+        settings.pop("wrap", None)
+    return f"{motor} = Motor(**{wiring | settings})"

@@ -3,7 +3,7 @@
 import functools
 from random import Random
 
-from soak_commands import JOIN, WIRING, Command, draw, making
+from soak_commands import JOIN, WIRING, Command, draw, making, wiring_for
 
 from motorloop_tools import build
 from motorloop_tools.emulator import BoardError, EmulatedBoard
@@ -20,11 +20,12 @@ _library = functools.cache(lambda: build.library("armv6m"))
 
 
 class _Soak:
-    def __init__(self) -> None:
+    def __init__(self, seed: int) -> None:
         self.log: list[str] = []
         self.board = EmulatedBoard(_library())
-        for wiring in WIRING.values():
-            self.board.connect(hookup_for(wiring | {"counts_per_rev": 1200, "max_rpm": 250}))
+        self._wirings = {name: wiring_for(seed, name) for name in WIRING}
+        for wiring in self._wirings.values():
+            self.board.connect(hookup_for(wiring))
         self.board.exec(_PRELUDE)
 
     def is_on(self, motors: str) -> bool:
@@ -59,7 +60,8 @@ class _Soak:
     def play(self, seed: int, commands: int) -> int:
         """Make the motors afresh and command them. Returns the heap in use once they are closed."""
         chance = Random(seed)
-        for line in (making(chance, "a"), making(chance, "b"), JOIN.format(seed % 2 == 0)):
+        makings = [making(chance, name, wiring) for name, wiring in self._wirings.items()]
+        for line in (*makings, JOIN.format(seed % 2 == 0)):
             self.log.append(line)
             self.board.exec(line)
         for _ in range(commands):
@@ -69,7 +71,7 @@ class _Soak:
         return int(self.board.exec("gc.collect(); print(gc.mem_alloc())"))
 
     def reset_while_driving(self) -> None:
-        self.board.exec(f"a = Motor(**{WIRING['b']}); a.defaults(); a.push(0.5)")
+        self.board.exec(f"a = Motor(**{self._wirings['b']}); a.defaults(); a.push(0.5)")
         self.board.run(0.02)
         assert self.is_on("b")
         assert "Error" not in self.board.soft_reset()
@@ -78,7 +80,7 @@ class _Soak:
 
 def soak(seed: int, commands: int) -> list[int]:
     """Plays the same commands several times, and returns the heap in use after each."""
-    run = _Soak()
+    run = _Soak(seed)
     try:
         heaps = [run.play(seed, commands) for _ in range(_LEAST_ROUNDS)]
         # The first round loads modules, and a closed motor may outlast one. A leak goes on.

@@ -7,7 +7,7 @@ import math
 from random import Random
 from typing import Any
 
-from soak_commands import JOIN, SWITCH_PIN, WIRING, Command, draw, making
+from soak_commands import JOIN, SWITCH_PIN, WIRING, Command, draw, making, wiring_for
 
 from motorloop import DriveBase, Group, Motor, MotorError
 from motorloop.loop import board as firmware_board
@@ -96,11 +96,18 @@ class _Watch:
         if now_us < self.healthy_from_us:
             self.confined = False
             return
-        if motor.max_torque:
+        if motor.max_torque and self._speed_is_seen():
             can_keep = abs(self.plant.rpm) / 250 < motor.max_duty + motor.max_torque
             excess = abs(self.plant.current) - motor.max_torque
             self._never("past max_torque", can_keep and excess > _TORQUE_SLACK, 25)
         self._check_limits()
+
+    def _speed_is_seen(self) -> bool:
+        """A disc is blind to what the drive did not cause, and a potentiometer past its track."""
+        angle = self.hookup.sensors.angle
+        if angle and not angle.circular:
+            return min(angle.ends_deg) < self.plant.degrees < max(angle.ends_deg)
+        return len(self.hookup.encoder) != 1
 
     def _check_fence(self) -> None:
         """Whatever the load or the mishap, it does not run on past a limit."""
@@ -152,9 +159,10 @@ class Soak:
             "Motor": Motor, "Group": Group, "DriveBase": DriveBase, "asyncio": asyncio,
         }  # fmt: skip
         self.watches = {}
-        for name, wiring in WIRING.items():
+        self._wirings = {name: wiring_for(seed, name) for name in WIRING}
+        for name, wiring in self._wirings.items():
             hookup = hookup_for(
-                wiring | {"counts_per_rev": 1200, "max_rpm": 250},
+                wiring,
                 tau_s=self.chance.choice([0.05, 0.05, 0.2]),
                 load=self.chance.choice([0, 0, 0.08, -0.08]),  # which pulls, one way
             )
@@ -199,7 +207,7 @@ class Soak:
 
     def _make(self, motors: str) -> None:
         for name in motors:
-            self._exec(making(self.chance, name))
+            self._exec(making(self.chance, name, self._wirings[name]))
             watch = self.watches[name]
             watch.motor, watch.must_rest, watch.confined = self.names[name], True, False
         self._exec(JOIN.format(self.chance.random() < 0.5))

@@ -13,7 +13,7 @@ def benchmark(monkeypatch):
     return importlib.import_module
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(5))
 def test_random_commands_keep_the_promises(benchmark, int32, seed):
     assert benchmark("soak_simulated").soak(seed, 30) > 1
 
