@@ -119,8 +119,8 @@ def test_run_works_on_a_betas_heap_though_something_holds_the_last_run():
     board.exec("_xrplib = [bytearray(200) for _ in range(90)]")  # what the real one would take
     program = """\
 from motorloop.deployed import robot
-print(robot.pose[0], left_motor.get_position_counts(), left_motor.brake_at_zero)
-left_motor.set_zero_effort_behavior(True)
+print(robot.pose[0], left_motor.get_position_counts(), drivetrain.brake_at_zero_power)
+drivetrain.brake_at_zero_power = True
 _held = robot  # as a stale word on the stack may
 print(drivetrain.straight(1), bytearray(4000)[0])
 drivetrain.set_speed(9, 9)
