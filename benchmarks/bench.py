@@ -13,7 +13,8 @@ from typing import Any
 
 import simple_pid
 
-from motorloop_tools import build, link, profiles, selftest
+from motorloop_tools import build, profiles, raw_repl
+from motorloop_tools.commands import selftest
 from motorloop_tools.errors import UserError
 from motorloop_tools.sim.plant import Plant
 from motorloop_tools.sim.wiring import Hookup
@@ -225,7 +226,7 @@ def emulated() -> Iterator[Row]:
 
 
 def on_board(port: str) -> Iterator[Row]:
-    with link.connect(port) as board:
+    with raw_repl.connect(port) as board:
         board.check_micropython()
 
         def fresh() -> Run:

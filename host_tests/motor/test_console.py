@@ -121,7 +121,7 @@ def test_a_bad_value_is_refused_with_the_range_and_changes_nothing(bench, comman
     ("keywords", "message"),
     [
         ({"pwm": (2, 2)}, "used twice"), ({"pwm": (2, 18)}, "share a PWM channel"),
-        ({"encoder": 6}, "encoder must be two"), ({"encoder": (6, 99)}, "encoder pin"),
+        ({"encoder": ()}, "encoder must be two"), ({"encoder": (6, 99)}, "encoder pin"),
         ({"rate": 0}, "rate must be"), ({"counts_per_rev": 0}, "counts_per_rev must be"),
         ({"max_rpm": "250"}, "max_rpm must be"), ({"kp": -1}, "kp must be"),
         ({"kpp": 1}, "kpp is not a setting"),

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from motorloop_tools.cli import main
+from motorloop_tools.commands.scope import instrument
 from motorloop_tools.remote import session
-from motorloop_tools.scope import instrument
 from support.scope import chromium, served, until
 
 MARKUP = '<img src="x" onerror="document.title = 1">'

@@ -14,7 +14,7 @@ import pytest
 
 from motorloop.console import glossary
 from motorloop.loop.units import Units
-from motorloop_tools.scope import widgets
+from motorloop_tools.commands.scope import widgets
 from support.scope import served, until
 
 

@@ -9,9 +9,9 @@ import time
 
 import pytest
 
+from motorloop_tools.commands.scope import server
+from motorloop_tools.commands.scope.instrument import Instrument
 from motorloop_tools.remote.session import Session
-from motorloop_tools.scope import server
-from motorloop_tools.scope.instrument import Instrument
 
 QUIET = [
     "--disable-background-networking", "--disable-component-update", "--disable-sync",

@@ -8,7 +8,7 @@ import pytest
 from motorloop.config.settings import Settings
 from motorloop.loop.units import Units
 from motorloop_tools import plots
-from motorloop_tools.analyze import figures
+from motorloop_tools.commands.analyze import figures
 
 MODEL = ("--gain", 250, "--tau", 0.05)
 MOTOR = ("--counts-per-rev", 1200, "--max-rpm", 250)

@@ -9,9 +9,9 @@ import pytest
 from motorloop import PID
 from motorloop.config.settings import Settings
 from motorloop.loop.units import Units
-from motorloop_tools.analyze.loop import Controller, Firmware, Loop, Plant
-from motorloop_tools.analyze.response import predict
-from motorloop_tools.analyze.stability import Spectrum, judge
+from motorloop_tools.commands.analyze.loop import Controller, Firmware, Loop, Plant
+from motorloop_tools.commands.analyze.response import predict
+from motorloop_tools.commands.analyze.stability import Spectrum, judge
 from motorloop_tools.sim.textbook import LinearMotor
 
 REFERENCE_MOTOR = Plant(*LinearMotor().state_space())

@@ -9,7 +9,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from motorloop_tools import deploy, link
+from motorloop_tools import raw_repl
+from motorloop_tools.commands import deploy
 from motorloop_tools.errors import UserError
 
 TREE = {
@@ -21,7 +22,7 @@ TREE = {
 }
 
 
-class FolderBoard(link.Link):
+class FolderBoard(raw_repl.Link):
     def __init__(self, root, commands=10**6):
         self.root, self.commands = root, commands
 

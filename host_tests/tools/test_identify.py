@@ -11,9 +11,9 @@ from scipy.signal import lfilter
 
 from motorloop import Motor
 from motorloop_tools import profiles
+from motorloop_tools.commands.identify import arguments, suggest, text
+from motorloop_tools.commands.identify.command import model_from
 from motorloop_tools.errors import UserError
-from motorloop_tools.identify import arguments, suggest, text
-from motorloop_tools.identify.command import model_from
 from motorloop_tools.sim import bench
 from motorloop_tools.sim.board import Board
 

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from motorloop_tools.commands.identify import arguments, suggest
+from motorloop_tools.commands.identify.command import model_from
+from motorloop_tools.commands.identify.model import identify
 from motorloop_tools.errors import UserError
-from motorloop_tools.identify import arguments, suggest
-from motorloop_tools.identify.command import model_from
-from motorloop_tools.identify.model import identify
 from motorloop_tools.sim.plant import Plant
 
 SECONDS = 12

@@ -10,7 +10,8 @@ import time
 import pytest
 import serial
 
-from motorloop_tools import profiles, serve
+from motorloop_tools import profiles
+from motorloop_tools.commands import serve
 from motorloop_tools.errors import UserError
 
 ROBOT = profiles.locate("pico-robot").read_text(encoding="utf-8")

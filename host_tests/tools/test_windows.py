@@ -13,7 +13,7 @@ import pytest
 import serial
 from mpremote import transport_serial
 
-from motorloop_tools import build, cli, host, link, paths, profiles
+from motorloop_tools import build, cli, host, paths, profiles, raw_repl
 
 # `EncodingWarning` marks each text file that is opened in the local code page. Python before
 # 3.11 sleeps on Windows in steps of 1/64 s.
@@ -59,14 +59,14 @@ def com12_is_busy(windows, monkeypatch):
 
     port = SimpleNamespace(open=refuse, isOpen=lambda: False)
     listed = serial.tools.list_ports_common.ListPortInfo("COM12")
-    monkeypatch.setattr(link.list_ports, "comports", lambda *_: [listed])
+    monkeypatch.setattr(raw_repl.list_ports, "comports", lambda *_: [listed])
     monkeypatch.setattr(transport_serial, "os", SimpleNamespace(name="nt"))
     monkeypatch.setattr(serial, "serial_for_url", lambda *_, **__: port)
 
 
 @pytest.mark.parametrize("port", ["COM12", "com12", "COM12:", "c12", r"\\.\COM12", "port:COM12"])
 def test_every_spelling_of_a_port_above_nine(com12_is_busy, port):
-    with pytest.raises(link.UserError, match="^COM12 is busy"), link.connect(port):
+    with pytest.raises(raw_repl.UserError, match="^COM12 is busy"), raw_repl.connect(port):
         pass
 
 
@@ -118,7 +118,9 @@ def test_a_csv_that_excel_has_open_is_found_before_the_shaft_turns(windows, comm
 
     Path("step.csv").touch()
     monkeypatch.setattr(Path, "open", locked)
-    monkeypatch.setattr("motorloop_tools.step.simulate", lambda *_: pytest.fail("it turned"))
+    monkeypatch.setattr(
+        "motorloop_tools.commands.step.simulate", lambda *_: pytest.fail("it turned")
+    )
     said = command("step", "--port", "sim", status=1)
     assert "step.csv: Permission denied; if another program has it open" in said
 

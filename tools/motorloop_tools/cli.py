@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import motorloop
-from motorloop_tools import host, profiles, program, serve
-from motorloop_tools.analyze import arguments as analyze_arguments
+from motorloop_tools import host, profiles, program
+from motorloop_tools.commands import serve
+from motorloop_tools.commands.analyze import arguments as analyze_arguments
+from motorloop_tools.commands.identify import arguments as identify_arguments
 from motorloop_tools.errors import UserError
-from motorloop_tools.identify import arguments as identify_arguments
 from motorloop_tools.sim.arena import ARENAS
 
 Arguments = argparse.Namespace
@@ -31,7 +32,7 @@ def _given(args: Arguments, *names: str) -> dict[str, float]:
 
 
 def _demo(args: Arguments) -> None:
-    from motorloop_tools import demo
+    from motorloop_tools.commands import demo
 
     demo.run(args.out)
 
@@ -45,7 +46,7 @@ def _build(args: Arguments) -> None:
 
 
 def _deploy(args: Arguments) -> None:
-    from motorloop_tools import deploy
+    from motorloop_tools.commands import deploy
 
     own = args.main and program.load(args.main)
     deploy.deploy(profiles.load(args.board), args.port, own, args.no_main, args.keep_main)
@@ -62,7 +63,7 @@ def _run(args: Arguments) -> None:
     elif args.arena or args.seconds is not None:
         raise UserError("--arena and --seconds are for the simulator; add --port sim")
     else:
-        from motorloop_tools import run
+        from motorloop_tools.commands import run
 
         run.on_board(program.load(args.file), args.port)
 
@@ -73,10 +74,10 @@ def _repl(args: Arguments) -> None:
 
         repl.run(profiles.load(args.board))
         return
-    from motorloop_tools import link
+    from motorloop_tools import raw_repl
 
-    device = link.find_port(args.port)
-    link.open_port(device).close()
+    device = raw_repl.find_port(args.port)
+    raw_repl.open_port(device).close()
     if not sys.stdin.isatty():
         terminal = "PowerShell or Command Prompt" if host.WINDOWS else "a terminal"
         raise UserError(f"a board's prompt needs {terminal}; to run a script, use `mpremote run`")
@@ -87,7 +88,7 @@ def _repl(args: Arguments) -> None:
 
 
 def _step(args: Arguments) -> None:
-    from motorloop_tools import step
+    from motorloop_tools.commands import step
 
     gains = _given(args, "kp", "ki", "kd")
     step.run(
@@ -96,7 +97,7 @@ def _step(args: Arguments) -> None:
 
 
 def _scope(args: Arguments) -> None:
-    from motorloop_tools.scope import command
+    from motorloop_tools.commands.scope import command
 
     command.run(args.port, args.board, not args.no_browser)
 
@@ -109,19 +110,19 @@ def _boards(args: Arguments) -> None:
 
 
 def _selftest(args: Arguments) -> None:
-    from motorloop_tools import selftest
+    from motorloop_tools.commands import selftest
 
     selftest.run(args.port)
 
 
 def _identify(args: Arguments) -> None:
-    from motorloop_tools.identify import command
+    from motorloop_tools.commands.identify import command
 
     command.run(args)
 
 
 def _analyze(args: Arguments) -> None:
-    from motorloop_tools.analyze import command
+    from motorloop_tools.commands.analyze import command
 
     command.run(args)
 

@@ -242,7 +242,8 @@ class SlottedDisc:
                 "a one-channel encoder counts the way that the motor is driven, so leave out "
                 "invert_encoder. To turn the other way, set invert_motor"
             )
-        self.read, self.parts = read, None
+        self.read = read
+        self.parts: object = None
 
     def units(self, counts_per_rev: float, max_rpm: float, period_us: int) -> Units:
         number("counts_per_rev", counts_per_rev, 1, 1e4)

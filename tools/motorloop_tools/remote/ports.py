@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from motorloop.remote import frames
-from motorloop_tools import link
+from motorloop_tools import raw_repl
 from motorloop_tools.errors import NOT_DEPLOYED, UserError
 from motorloop_tools.profiles import Profile
 
 _POLL_S = 0.05
 _CHUNK = 1 << 16
 
-# These and `link.MAKE_NAMES` are the only code that is ever sent.
+# These and `raw_repl.MAKE_NAMES` are the only code that is ever sent.
 _PREPARE = """\
 try:
     from motorloop.remote.frames import VERSION as _version
@@ -78,11 +78,11 @@ class _Pipes:
 @contextlib.contextmanager
 def on_board(port: str) -> Iterator[Port]:
     """The soft reset ends a deployed program along with its timers, and frees its memory."""
-    with link.connect(port) as board:
+    with raw_repl.connect(port) as board:
         board.run(_PREPARE)
         if board.value("_version") != frames.VERSION:
             raise UserError(NOT_DEPLOYED)
-        board.run(link.MAKE_NAMES)
+        board.run(raw_repl.MAKE_NAMES)
         yield _Serial(board.launch(_START))
 
 

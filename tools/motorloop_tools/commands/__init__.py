@@ -1,0 +1,1 @@
+"""The subcommands of `motorloop`: a module or a package for each."""
