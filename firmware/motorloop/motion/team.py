@@ -22,7 +22,6 @@ _SPEED = const(3)
 _RUN = const(5)
 _ONE_WAY = const(2)
 _MEASURED = const(5)
-_STUCK_TICKS = const(8)
 _RAMP = const(10)
 _FENCED = const(55)
 _MODE = const(28)
@@ -165,7 +164,8 @@ class Team:
     def clear(self) -> None:
         for axis in self.axes:
             if axis.signals[_FAULT]:  # one that a partner's stall stopped may be nearly due its own
-                axis.signals[_STUCK_TICKS] = 0
+                observer: object = axis.pipeline.stages[0]
+                observer.clear(axis.signals)
             axis.clear()
 
     def done(self) -> bool:

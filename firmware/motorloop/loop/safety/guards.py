@@ -74,8 +74,8 @@ def watch(state: ptr32) -> int:
             patience = state[_HOMING_TICKS]
         stuck_ticks = ((signals[_STUCK_TICKS] >> 31) | 1) * signals[_STUCK_TICKS]
         if stuck_ticks > patience and state[_STRAINED_TICKS] << 1 > state[_STALL_TICKS]:
-            # A command may come before the next tick, and must not inherit this stall.
-            signals[_STUCK_TICKS] = state[_STRAINED_TICKS] = 0
+            # A command may come before the next tick, and is owed the whole stall time.
+            state[_STRAINED_TICKS] = 0 - (state[_STALL_TICKS] >> 1)
             return state[_STALL_CODE]
 
     # The speed in the direction of the drive. Between 0 and the limit, all is well.

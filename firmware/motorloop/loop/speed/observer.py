@@ -143,6 +143,10 @@ class Observer(Stage):
     words = _WORDS
     reads = ("kf",)
 
+    def clear(self, signals: "object") -> None:
+        """Time the shaft afresh, as a tick with the motor off would."""
+        signals[_STUCK_TICKS] = 0
+
     def configure(self, settings: "Values") -> "dict[int, float]":
         units = self.units
         return {
