@@ -14,8 +14,8 @@ import numpy as np
 from motorloop import Motor, MotorError
 from motorloop.loop.units import Units
 from motorloop_tools.sim.board import Board
+from motorloop_tools.sim.hookup import Hookup
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.wiring import Hookup
 
 MOTORS = 200
 

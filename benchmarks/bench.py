@@ -16,8 +16,8 @@ import simple_pid
 from motorloop_tools import build, profiles, raw_repl
 from motorloop_tools.commands import selftest
 from motorloop_tools.errors import UserError
+from motorloop_tools.sim.hookup import Hookup
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.wiring import Hookup
 
 Run = Callable[[str], str]
 Row = tuple[str, str]
@@ -233,7 +233,9 @@ def on_board(port: str) -> Iterator[Row]:
             board.soft_reset()
             return board.run
 
-        yield from measure(fresh, selftest.program("stand_in") + _STAND_INS, _PROFILES_MOTOR, "")
+        yield from measure(
+            fresh, selftest.program("pinless_chip") + _STAND_INS, _PROFILES_MOTOR, ""
+        )
 
 
 if __name__ == "__main__":

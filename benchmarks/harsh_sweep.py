@@ -12,8 +12,8 @@ from harsh_motors import HARSH_MOTORS, draw_harsh_motor
 
 from motorloop import Motor, MotorError
 from motorloop_tools.sim.board import Board
+from motorloop_tools.sim.hookup import Hookup
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.wiring import Hookup
 
 MOVES_DEG = (90, -1, 3, -20, 720)
 _SETTLE_S = 0.2

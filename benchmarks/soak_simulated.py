@@ -14,7 +14,7 @@ from motorloop.loop import board as firmware_board
 from motorloop.loop import signals
 from motorloop_tools.sim import clock
 from motorloop_tools.sim.bench import hookup_for
-from motorloop_tools.sim.wiring import Hookup
+from motorloop_tools.sim.hookup import Hookup
 from support.ctrl_c import interrupted  # type: ignore[import-not-found]
 
 REFUSALS = ValueError, TypeError, AttributeError

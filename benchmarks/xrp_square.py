@@ -23,7 +23,7 @@ from motorloop_tools import profiles
 from motorloop_tools.sim import bench, clock
 from motorloop_tools.sim.chassis import Chassis, Wheel
 from motorloop_tools.sim.gyro import Gyro
-from motorloop_tools.sim.wiring import Hookup
+from motorloop_tools.sim.hookup import Hookup
 
 _CASES: dict[str, tuple[dict[str, float], dict[str, float]]] = {
     "Like motors": ({}, {}),

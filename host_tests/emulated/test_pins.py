@@ -4,7 +4,7 @@ import pytest
 
 from motorloop_tools import build, profiles
 from motorloop_tools.emulator import EmulatedBoard
-from motorloop_tools.sim import pin_names
+from motorloop_tools.sim import pin_numbers
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
@@ -56,7 +56,7 @@ def test_the_xrps_build_agrees_with_the_hosts_names_and_its_led_is_refused():
         "from motorloop.config.pins import pin_number\n"
         "chip = hardware.find_chip()"
     )
-    names = pin_names._XRP_NAMES["rp2350"]
+    names = pin_numbers._XRP_NAMES["rp2350"]
     found = board.eval(f"[pin_number(chip, 'any', name, False) for name in {list(names)}]")
     assert found == list(names.values())
     assert "'LED' is not on the rp2350 itself" in refusal(board, "Motor(enable='LED')")

@@ -12,8 +12,8 @@ from emulated.test_kernels import PROGRAM
 from motorloop_tools import build, profiles
 from motorloop_tools.emulator import EmulatedBoard
 from motorloop_tools.sim.bench import hookup_for
+from motorloop_tools.sim.hookup import Hookup
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.wiring import Hookup
 from support.bench import PICO
 
 pytestmark = [pytest.mark.image("rp2350"), pytest.mark.slow]

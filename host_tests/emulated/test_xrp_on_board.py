@@ -6,8 +6,8 @@ from emulated.test_editors import XrpCode, is_off
 from motorloop_tools import build, profiles
 from motorloop_tools.emulator import EmulatedBoard
 from motorloop_tools.sim import bench
+from motorloop_tools.sim.hookup import Hookup
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.wiring import Hookup
 
 pytestmark = pytest.mark.slow
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from motorloop import Motor, MotorError
-from motorloop_tools.sim.wiring import Hookup
+from motorloop_tools.sim.hookup import Hookup
 from support.int32 import LIBRARY
 
 harsh = runpy.run_path(LIBRARY.parents[1] / "benchmarks" / "harsh_motors.py")

@@ -17,7 +17,7 @@ import pytest
 from motorloop import hardware
 from motorloop.hardware import esp32 as esp32_folder
 from motorloop.loop import board as firmware_board
-from motorloop_tools.sim.wiring import sensor_volts
+from motorloop_tools.sim.hookup import sensor_volts
 
 CHIPS = {
     "esp32": {

@@ -16,7 +16,7 @@ from types import SimpleNamespace
 import pytest
 
 from motorloop import borrowing
-from motorloop_tools import build, paths
+from motorloop_tools import build, data_files
 from support.esp32_fake import STEP_US, FakeESP32
 from support.mpy import Module
 
@@ -50,7 +50,7 @@ def kernel_sizes(name):
 
 
 def source_of(name):
-    path = paths.LIBRARY.parent.joinpath(*name.split("."))
+    path = data_files.LIBRARY.parent.joinpath(*name.split("."))
     return next((p for p in (path.with_suffix(".py"), path / "__init__.py") if p.exists()), None)
 
 

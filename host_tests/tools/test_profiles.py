@@ -6,11 +6,12 @@ import pytest
 import motorloop
 from motorloop import Group, Motor
 from motorloop.robots.base import Base
-from motorloop_tools import build, profiles, robot_table
+from motorloop_tools import build, profiles
+from motorloop_tools.profiles import robot_table
 from motorloop_tools.sim.board import Board
+from motorloop_tools.sim.hookup import Hookup
+from motorloop_tools.sim.motor_sensors import Sensors
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.sensors import Sensors
-from motorloop_tools.sim.wiring import Hookup
 
 BOARDS = {"pico": 1, "pico2": 1, "esp32": 1, "esp32s3": 1, "motor2040": 4, "maker-pi-rp2040": 2}
 BOARDS |= {"xrp": 2, "xrp-beta": 2, "pico-robot": 2, "motor2040-robot": 4}

@@ -13,7 +13,7 @@ import pytest
 import serial
 from mpremote import transport_serial
 
-from motorloop_tools import build, cli, host, paths, profiles, raw_repl
+from motorloop_tools import build, cli, data_files, portability, profiles, raw_repl
 
 # `EncodingWarning` marks each text file that is opened in the local code page. Python before
 # 3.11 sleeps on Windows in steps of 1/64 s.
@@ -23,15 +23,15 @@ warnings.filterwarnings("error", category=EncodingWarning, module="motorloop")
 sleep = time.sleep
 time.sleep = lambda seconds: sleep(math.ceil(seconds * 64) / 64)
 sys.modules["readline"] = None
-from motorloop_tools import cli, host
-host.WINDOWS = True
+from motorloop_tools import cli, portability
+portability.WINDOWS = True
 sys.exit(cli.main())
 """
 
 
 @pytest.fixture
 def windows(monkeypatch):
-    monkeypatch.setattr(host, "WINDOWS", True)
+    monkeypatch.setattr(portability, "WINDOWS", True)
 
 
 @pytest.fixture
@@ -132,14 +132,14 @@ def test_a_crlf_checkout_in_any_folder_builds_the_same_files(tmp_path, monkeypat
     profile = profiles.load("pico")
     expected = build.tree(profile)
     home = tmp_path / "李 Müller"
-    shutil.copytree(paths.STARTUP, home, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(data_files.STARTUP, home, ignore=shutil.ignore_patterns("__pycache__"))
     for source in home.rglob("*.py"):
         source.write_bytes(b"\r\n".join(source.read_bytes().splitlines()) + b"\r\n")
     run = build.mpy_cross.run
     monkeypatch.setattr(build.mpy_cross, "run", run_with_narrow_arguments)
     monkeypatch.setattr(build.tempfile, "tempdir", str(home))
-    monkeypatch.setattr(paths, "STARTUP", home)
-    monkeypatch.setattr(paths, "LIBRARY", home / "motorloop")
+    monkeypatch.setattr(data_files, "STARTUP", home)
+    monkeypatch.setattr(data_files, "LIBRARY", home / "motorloop")
     assert build.tree(profile) == expected
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import mpy_cross
 
 from motorloop.startup import ENTRY_FILE, PROGRAM_FOLDER
-from motorloop_tools import paths
+from motorloop_tools import data_files
 from motorloop_tools.errors import UserError
 from motorloop_tools.profiles import Profile
 from motorloop_tools.program import Program
@@ -64,12 +64,12 @@ def library(architecture: str) -> dict[str, bytes]:
     compiled = {}
     # A virus scanner may still hold a new file when the folder is removed.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        for source in sorted(paths.LIBRARY.rglob("*.py")):
+        for source in sorted(data_files.LIBRARY.rglob("*.py")):
             if source.name == "compat_host.py":
                 continue  # CPython only
             if len(ast.parse(_source(source)).body) == 1 and source.name == "__init__.py":
                 continue  # only a docstring; MicroPython needs none, and each costs heap and time
-            name = f"{LIBRARY_FOLDER}/{source.relative_to(paths.LIBRARY).as_posix()[:-3]}.mpy"
+            name = f"{LIBRARY_FOLDER}/{source.relative_to(data_files.LIBRARY).as_posix()[:-3]}.mpy"
             # Line numbers would take 1.4 KB of heap. A traceback gives the path that the board has.
             options = [f"-march={architecture}", "-O3", "-s", "/" + name]
             compiled[name] = _compile(source, _for_board(_source(source)), Path(scratch), options)
@@ -116,7 +116,7 @@ def tree(profile: Profile, program: Program | None = None) -> dict[str, bytes]:
     files = library(profile.architecture)
     files[PROFILE_FILE] = _profile_module(profile)
     for name in STARTUP_FILES:
-        files[name] = _source(paths.STARTUP / name)
+        files[name] = _source(data_files.STARTUP / name)
     if program:
         check_program(program, profile.architecture)
         files |= program.inside(PROGRAM_FOLDER)

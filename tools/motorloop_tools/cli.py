@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import motorloop
-from motorloop_tools import host, profiles, program
+from motorloop_tools import portability, profiles, program
 from motorloop_tools.commands import serve
 from motorloop_tools.commands.analyze import arguments as analyze_arguments
 from motorloop_tools.commands.identify import arguments as identify_arguments
@@ -54,7 +54,7 @@ def _deploy(args: Arguments) -> None:
 
 def _run(args: Arguments) -> None:
     if args.port == "sim":
-        from motorloop_tools.sim import run as simulated
+        from motorloop_tools.sim import runner as simulated
 
         own, profile = program.load(args.file), profiles.load(args.board)
         simulated.run(own, profile, args.plot, args.arena, args.seconds)
@@ -70,16 +70,16 @@ def _run(args: Arguments) -> None:
 
 def _repl(args: Arguments) -> None:
     if args.port == "sim":
-        from motorloop_tools.sim import repl
+        from motorloop_tools.sim import prompt
 
-        repl.run(profiles.load(args.board))
+        prompt.run(profiles.load(args.board))
         return
     from motorloop_tools import raw_repl
 
     device = raw_repl.find_port(args.port)
     raw_repl.open_port(device).close()
     if not sys.stdin.isatty():
-        terminal = "PowerShell or Command Prompt" if host.WINDOWS else "a terminal"
+        terminal = "PowerShell or Command Prompt" if portability.WINDOWS else "a terminal"
         raise UserError(f"a board's prompt needs {terminal}; to run a script, use `mpremote run`")
     print("If `motor` is not defined, press Ctrl-D to run main.py.")
     print("That also starts a program given with --main. Ctrl-C ends it.", flush=True)
@@ -197,7 +197,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    host.escape_unprintable_text()
+    portability.escape_unprintable_text()
     args = _parser().parse_args(argv)
     try:
         args.action(args)
@@ -206,10 +206,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"motorloop: {error}", file=sys.stderr)
         return 1
     except OSError as error:
-        if host.is_closed_pipe(error):  # as in `motorloop boards | head`
-            host.discard_output()
+        if portability.is_closed_pipe(error):  # as in `motorloop boards | head`
+            portability.discard_output()
         else:
-            print(f"motorloop: {host.explain(error)}", file=sys.stderr)
+            print(f"motorloop: {portability.explain(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("motorloop: interrupted", file=sys.stderr)

@@ -16,7 +16,7 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 from serial.tools import list_ports
 
-from motorloop_tools import host
+from motorloop_tools import portability
 from motorloop_tools.errors import UserError
 
 _PATIENCE_S = 120
@@ -56,11 +56,11 @@ def find_port(port: str) -> str:
     device = port.removeprefix("port:")
     # Windows spells COM10 and up as \\.\COM10. pyserial adds that itself, and mpremote fails on it.
     com = re.fullmatch(r"(?:\\\\\.\\)?(COM[0-9]+):?", device, re.IGNORECASE)
-    return com[1].upper() if com and host.WINDOWS else device
+    return com[1].upper() if com and portability.WINDOWS else device
 
 
 def _exists(device: str) -> bool:
-    if host.WINDOWS:  # a port is not a file
+    if portability.WINDOWS:  # a port is not a file
         return any(found.device == device for found in list_ports.comports())
     return os.path.exists(device)
 
@@ -70,7 +70,7 @@ def _why_not_open(device: str) -> str:
         return f"nothing answers at {device}; check the address, and that its server is running"
     if not _exists(device):
         return f"there is no port {device}; plug the board in, and see `mpremote connect list`"
-    if not host.WINDOWS and not os.access(device, os.R_OK | os.W_OK):
+    if not portability.WINDOWS and not os.access(device, os.R_OK | os.W_OK):
         return f"no permission to open {device}; join the dialout (or uucp) group and log in again"
     return f"{device} is busy; close the program that has it open (Thonny, mpremote, a terminal)"
 

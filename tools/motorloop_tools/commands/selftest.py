@@ -22,7 +22,7 @@ def program(*names: str) -> str:
 def _on_host(expression: str) -> Any:
     names: dict[str, Any] = {}
     with Board():
-        exec(program("stand_in", "selftest"), names)
+        exec(program("pinless_chip", "checks"), names)
         return eval(expression, names)
 
 
@@ -42,7 +42,7 @@ def _evaluator(port: str, report: dict[str, str]) -> Iterator[Callable[[str], An
             found = f"motorloop {installed}" if installed else "no motorloop"
             raise UserError(f"the board has {found}; run `motorloop deploy` first")
         report["clock"] = f"{board.value('machine.freq()') / 1e6:g} MHz"
-        board.run(program("stand_in", "selftest"))
+        board.run(program("pinless_chip", "checks"))
         yield board.value
         board.run("gc.collect()")
         report["free memory"] = f"{board.value('gc.mem_free()')} bytes, with the library loaded"

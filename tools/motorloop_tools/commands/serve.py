@@ -15,7 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from motorloop import serve, startup
-    from motorloop_tools import profiles, serve_table
+    from motorloop_tools import profiles
+    from motorloop_tools.profiles import serve_table
     from motorloop_tools.sim import bench, terminal
     from motorloop_tools.sim.board import Board
 

@@ -13,7 +13,7 @@ from typing import Any
 from motorloop_tools.emulator import flash
 from motorloop_tools.emulator.images import BLOCK_BYTES, Image
 from motorloop_tools.emulator.node import Node
-from motorloop_tools.sim.wiring import Hookup
+from motorloop_tools.sim.hookup import Hookup
 
 _PLANT_STEP_S = 0.0005
 _ADC_FULL_SCALE_V = 3.3

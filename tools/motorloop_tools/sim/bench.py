@@ -5,12 +5,12 @@ from typing import Any, TypeVar
 
 from motorloop.config.pins import as_pins
 from motorloop_tools.profiles import Profile
-from motorloop_tools.sim.angle import AngleOutput
+from motorloop_tools.sim.angle_output import AngleOutput
 from motorloop_tools.sim.board import Board
-from motorloop_tools.sim.pin_names import NamedPin
+from motorloop_tools.sim.hookup import Hookup
+from motorloop_tools.sim.motor_sensors import Sensors
+from motorloop_tools.sim.pin_numbers import NamedPin
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.sensors import Sensors
-from motorloop_tools.sim.wiring import Hookup
 
 SETTINGS_FILE = Path("motorloop-sim.json")  # the simulated board's flash is the current folder
 _Board = TypeVar("_Board", bound=Board)

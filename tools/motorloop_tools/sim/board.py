@@ -10,8 +10,8 @@ from typing import Any
 from motorloop.hardware import analog
 from motorloop.loop import board as firmware_board
 from motorloop_tools.sim.chassis import Chassis
-from motorloop_tools.sim.pin_names import NamedPin, number_of, rules_for
-from motorloop_tools.sim.wiring import Hookup, sensor_volts
+from motorloop_tools.sim.hookup import Hookup, sensor_volts
+from motorloop_tools.sim.pin_numbers import NamedPin, number_of, rules_for
 
 _MAX_STEP_US = 500
 _CLOCK_WRAP_US = 1 << 30

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from types import ModuleType, SimpleNamespace
 from typing import Any, ClassVar
 
-from motorloop_tools.sim.pin_names import number_of
-from motorloop_tools.sim.sensors import FULL_SCALE_V
-from motorloop_tools.sim.wiring import sensor_volts
+from motorloop_tools.sim.hookup import sensor_volts
+from motorloop_tools.sim.motor_sensors import FULL_SCALE_V
+from motorloop_tools.sim.pin_numbers import number_of
 from motorloop_tools.sim.world import NotSimulated, World
 
 _FULL = 65535

@@ -8,7 +8,7 @@ from typing import Any
 from unittest import mock
 
 from motorloop.config.pins import as_pins
-from motorloop_tools import robot_table
+from motorloop_tools.profiles import robot_table
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.chassis import Chassis, Wheel
 from motorloop_tools.sim.plant import Plant

@@ -15,9 +15,9 @@ from motorloop_tools import profiles
 from motorloop_tools.commands.analyze.arguments import CONSTANTS, flag
 from motorloop_tools.commands.analyze.loop import Controller, Firmware, Loop, Plant
 from motorloop_tools.commands.analyze.stability import MAX_DELAY_PERIODS
+from motorloop_tools.commands.common.gain_check import check_gains
 from motorloop_tools.commands.identify.arguments import add_reading_flags
 from motorloop_tools.errors import UserError
-from motorloop_tools.gains import check_gains
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.textbook import LinearMotor
 

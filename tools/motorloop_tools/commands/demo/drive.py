@@ -12,8 +12,8 @@ from motorloop.console import response
 from motorloop_tools import plots
 from motorloop_tools.commands import step
 from motorloop_tools.sim.board import Board
+from motorloop_tools.sim.hookup import Hookup
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.wiring import Hookup
 
 
 def load() -> Figure:

@@ -6,7 +6,7 @@ from motorloop import startup
 from motorloop_tools import profiles
 from motorloop_tools.sim import bench, mounting
 from motorloop_tools.sim.board import Board
-from motorloop_tools.sim.path import RobotPath
+from motorloop_tools.sim.robot_path import RobotPath
 
 
 def square() -> Figure:

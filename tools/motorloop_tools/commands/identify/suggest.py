@@ -3,8 +3,8 @@
 from motorloop.config.settings import Settings
 from motorloop.loop.units import Units
 from motorloop.tuning.rule import settings_for
+from motorloop_tools.commands.common.gain_check import check_gains
 from motorloop_tools.commands.identify.model import Model
-from motorloop_tools.gains import check_gains
 
 _COUNTS_PER_REV = 1200
 _PERIOD_US = 1000

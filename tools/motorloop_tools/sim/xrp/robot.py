@@ -7,8 +7,8 @@ from typing import Any, ClassVar, TypeVar
 from motorloop.config.pins import as_pins
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim.machine import Fittings
-from motorloop_tools.sim.pin_names import number_of, xrp_names
-from motorloop_tools.sim.sensors import FULL_SCALE_V
+from motorloop_tools.sim.motor_sensors import FULL_SCALE_V
+from motorloop_tools.sim.pin_numbers import number_of, xrp_names
 from motorloop_tools.sim.world import World
 
 _MASS_KG = 0.45  # with batteries

@@ -1,11 +1,11 @@
-"""The board's half of `motorloop selftest`. It follows `stand_in.py`."""
+"""The board's half of `motorloop selftest`. It follows `pinless_chip.py`."""
 
 from motorloop.loop.signals import CLOCK, CLOCK_LATENESS, CLOCK_TICKS
 from motorloop.loop.tick import tick
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from motorloop_tools.on_board.stand_in import StandIn
+    from motorloop_tools.on_board.pinless_chip import StandIn
 
 
 def kernels(mode: str, start: "list[list[int]] | None") -> "tuple[list[list[int]], ...]":

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from motorloop_tools.sim.angle import AngleOutput
+from motorloop_tools.sim.angle_output import AngleOutput
 from motorloop_tools.sim.plant import Plant
 
 Source = tuple[int, ...]  # nothing, a pin, or a pin and the multiplexer's input

@@ -17,10 +17,10 @@ from motorloop.motor import Motor
 from motorloop_tools.errors import NO_ROBOT, UserError
 from motorloop_tools.profiles import Profile
 from motorloop_tools.program import Program
-from motorloop_tools.sim import bench, clock, machine, mounting, pin_names, terminal
+from motorloop_tools.sim import bench, clock, machine, mounting, pin_numbers, terminal
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.chassis import Chassis
-from motorloop_tools.sim.path import RobotPath
+from motorloop_tools.sim.robot_path import RobotPath
 from motorloop_tools.sim.world import World
 from motorloop_tools.sim.xrp import library
 from motorloop_tools.sim.xrp.robot import Xrp, is_xrp
@@ -34,7 +34,7 @@ def _numbered(board: Board, keyword: str, value: Any) -> Any:
     if keyword not in (*PIN_KEYWORDS, *SENSOR_PIN_KEYWORDS, "angle_pin"):
         return value
     return [
-        pin if isinstance(pin, pin_names.NamedPin) else pin_names.number_of(board.NAME, pin)
+        pin if isinstance(pin, pin_numbers.NamedPin) else pin_numbers.number_of(board.NAME, pin)
         for pin in as_pins(value)
     ]
 

@@ -10,7 +10,7 @@ import traceback
 from typing import Any
 
 from motorloop import startup
-from motorloop_tools import host
+from motorloop_tools import portability
 from motorloop_tools.profiles import Profile
 from motorloop_tools.sim import bench, mounting
 from motorloop_tools.sim.board import Board
@@ -55,7 +55,7 @@ def run(profile: Profile) -> None:
         clock = threading.Thread(target=board.keep_time, args=(done,))
         clock.start()
         try:
-            print(_BANNER.format(end_of_input="Ctrl-Z, Enter" if host.WINDOWS else "Ctrl-D"))
+            print(_BANNER.format(end_of_input="Ctrl-Z, Enter" if portability.WINDOWS else "Ctrl-D"))
             if profile.robot:
                 print("This profile has a robot: try robot.straight(100), then robot.pose.")
                 print("`chassis` is its body: try chassis.knock(20), then chassis.pose.")

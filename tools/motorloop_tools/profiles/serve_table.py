@@ -3,7 +3,7 @@
 from typing import Any
 
 from motorloop.config.wiring import Wiring
-from motorloop_tools.sim.pin_names import number_of, rules_for
+from motorloop_tools.sim.pin_numbers import number_of, rules_for
 
 UART_KEYS = ("uart", "tx", "rx", "baud")
 _KEYS = ("left", "right", *UART_KEYS)

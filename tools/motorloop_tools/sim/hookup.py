@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from motorloop_tools.sim.motor_sensors import Sensors
 from motorloop_tools.sim.plant import Plant
-from motorloop_tools.sim.sensors import Sensors
 
 _FLIP_S = 20e-6
 _QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))

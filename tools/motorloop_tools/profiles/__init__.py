@@ -15,9 +15,10 @@ from motorloop.config import settings
 from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS, Wiring
 from motorloop.loop.units import Units
-from motorloop_tools import paths, robot_table, serve_table
+from motorloop_tools import data_files
 from motorloop_tools.errors import UserError
-from motorloop_tools.sim import pin_names
+from motorloop_tools.profiles import robot_table, serve_table
+from motorloop_tools.sim import pin_numbers
 from motorloop_tools.sim.board import Board
 
 if sys.version_info >= (3, 11):
@@ -51,7 +52,9 @@ class Profile:
 
 
 def built_in() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(paths.BOARDS.glob("*.toml"), key=lambda p: p.stem)}
+    return {
+        path.stem: path for path in sorted(data_files.BOARDS.glob("*.toml"), key=lambda p: p.stem)
+    }
 
 
 def _suggestion(word: str, known: list[str]) -> str:
@@ -193,7 +196,7 @@ def load(name: str) -> Profile:
             raise ValueError(
                 f"chip {found}; set it to one of {', '.join(map(repr, ARCHITECTURES))}"
             )
-        motors = pin_names.numbered(chip, motors)
+        motors = pin_numbers.numbered(chip, motors)
         with contextlib.redirect_stdout(io.StringIO()) as warnings:
             wirings = _check(chip, motors)
         for keywords, wiring in zip(motors, wirings, strict=True):
