@@ -45,7 +45,8 @@ def prose(page):
 
 def links(page):
     text = re.sub(r"`[^`]*`", "", prose(page))
-    return re.findall(r"\]\(([^)]+)\)", text) + re.findall(r"^\[.+\]: (\S+)", text, re.MULTILINE)
+    forms = r"\]\(([^)]+)\)", r"^\[.+\]: (\S+)", r'<img src="([^"]+)"'
+    return [link for form in forms for link in re.findall(form, text, re.MULTILINE)]
 
 
 def anchors(page):
@@ -131,6 +132,19 @@ def test_relative_links_lead_somewhere(page):
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(link)
     assert broken == []
+
+
+def test_the_readme_s_first_program_runs_by_the_command_that_it_gives(
+    tmp_path, monkeypatch, capsys
+):
+    program, commands = (match[3] for match in list(FENCE.finditer(read("README.md")))[:2])
+    (arguments,) = re.findall(r"^motorloop (run .+)", commands, re.MULTILINE)
+    monkeypatch.chdir(tmp_path)
+    Path("tour.py").write_text(program, encoding="utf-8")
+    assert cli.main(shlex.split(arguments)) == 0
+    end_mm = re.search(r"ends at \((\S+), (\S+)\) mm", capsys.readouterr().out).groups()
+    assert [float(mm) for mm in end_mm] == pytest.approx([0, 0], abs=5)
+    assert Path("tour.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_readme_links_to_every_page():
