@@ -26,7 +26,7 @@ from motorloop.loop.safety.faults import FAULTS
 from motorloop.loop.units import Units
 from motorloop_tools import profiles
 from motorloop_tools.errors import UserError
-from motorloop_tools.remote import ports, wire
+from motorloop_tools.remote import disturbance, ports, wire
 from motorloop_tools.remote.samples import SAMPLE, Decoder, Samples
 
 Target = int | Literal["robot"]
@@ -90,7 +90,8 @@ class Session:
     """Sends a heartbeat from a thread. Without it, the board stops every motor within 1 s.
 
     Attributes: `units`, one `Units` for each motor (`max_rpm`, `counts_per_rev`, `period_s`);
-    `has_robot`; `state`, the latest `State`; and `lost`, None until the link has ended, then why.
+    `has_robot`; `state`, the latest `State`; `lost`, None until the link has ended, then why; and
+    `disturbances`, one for each simulated motor, and none on a board.
     """
 
     units: tuple[Units, ...]
@@ -111,13 +112,17 @@ class Session:
             opened = ports.simulated(profile) if port == "sim" else ports.on_board(port)
             session = cls(stack.enter_context(opened), vouched)
             session._closing = stack.pop_all()
+        if port == "sim":
+            session.disturbances = [disturbance.Disturbance()] * len(session.units)
         return session
 
     def __init__(self, port: ports.Port, vouched: bool = False) -> None:
         self.lost: str | None = None
+        self.disturbances: list[disturbance.Disturbance] = []
         self._port = port
         self._closing = contextlib.ExitStack()
-        self._vouched_s = -np.inf if vouched else np.inf
+        # Counted in beats, so that a pause of this whole process is held against nobody.
+        self._unvouched_s = np.inf if vouched else -np.inf
         self._heard_s = time.monotonic()
         self._numbers = itertools.count(1)
         self._sending = threading.RLock()  # numbers must go out in order
@@ -129,7 +134,7 @@ class Session:
         self._batches: collections.deque[Samples] = collections.deque(maxlen=_KEPT_BATCHES)
         self._last_tick: int | None = None
         self._decoder: Decoder | None = None
-        self._every_ticks = 1
+        self.every_ticks = 1
         self._sink: Callable[[Samples], object] = self._batches.append
         self._next_sink: Callable[[Samples], object] = self._sink
         self._greeted = threading.Event()
@@ -209,8 +214,17 @@ class Session:
 
         After 0.6 s without it every motor is stopped, and `call` is refused until the next.
         """
-        if self._vouched_s != np.inf:
-            self._vouched_s = time.monotonic()
+        self._unvouched_s = min(self._unvouched_s, 0)
+
+    def disturb(self, motor: int, load: float, blocked: bool) -> None:
+        """Load or block a simulated shaft. This does not wait for a blocking command."""
+        if not self.disturbances:
+            raise ValueError("only a simulated motor can be loaded or blocked; use the port sim")
+        wanted = disturbance.Disturbance(load, blocked)
+        line = disturbance.encode(motor, wanted)
+        self.disturbances[motor] = wanted
+        with self._sending:
+            self._write(line)
 
     def watch(
         self,
@@ -220,7 +234,7 @@ class Session:
     ) -> None:
         """Stream this motor's ticks, counting from 1 again; or with None, end the stream.
 
-        An ESP32 sends 50 a second at most.
+        An ESP32 sends 50 a second at most. `every_ticks` then says what the board chose.
 
         They are kept for `samples`, or else given to `sink` in the reading thread.
         """
@@ -239,8 +253,8 @@ class Session:
         if not batches:
             return np.zeros(0, SAMPLE)
         rows = np.concatenate(batches)
-        before = 1 - self._every_ticks if self._last_tick is None else self._last_tick
-        rows["lost"][0] = max(0, (rows["tick"][0] - before) // self._every_ticks - 1)
+        before = 1 - self.every_ticks if self._last_tick is None else self._last_tick
+        rows["lost"][0] = max(0, (rows["tick"][0] - before) // self.every_ticks - 1)
         self._last_tick = int(rows["tick"][-1])
         return rows
 
@@ -262,7 +276,7 @@ class Session:
         self.close()
 
     def _is_vouched(self) -> bool:
-        return time.monotonic() - self._vouched_s < _VOUCH_S
+        return self._unvouched_s < _VOUCH_S
 
     def _command(
         self,
@@ -356,6 +370,7 @@ class Session:
         heard_s, was_vouched = self._heard_s, False
         while not self._ended.wait(_BEAT_S):
             vouched = self._is_vouched()
+            self._unvouched_s += _BEAT_S
             if not vouched and (was_vouched or any(self.state.driven)):
                 self._send_stop()
             was_vouched = vouched
@@ -406,7 +421,7 @@ class Session:
         elif kind == "watch":
             self._decoder = Decoder(self.units[parts[0]], max(1, int(parts[1])))
             self._batches.clear()
-            self._every_ticks, self._last_tick = max(1, int(parts[1])), None
+            self.every_ticks, self._last_tick = max(1, int(parts[1])), None
             self._sink = self._next_sink
         elif kind == "hello" and not self._greeted.is_set():
             _, rate, sizes, self.has_robot = parts

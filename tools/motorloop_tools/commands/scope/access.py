@@ -7,9 +7,8 @@ from aiohttp.typedefs import Handler, Middleware
 
 LOOPBACK = "127.0.0.1"
 
-# Plotly writes styles into the page, but needs neither inline scripts nor eval.
 _POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; "
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src data:; "
     "connect-src ws://{host}; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 

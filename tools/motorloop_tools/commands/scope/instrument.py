@@ -12,17 +12,16 @@ from typing import Any
 import numpy as np
 
 from motorloop import MotorError
-from motorloop_tools.commands.scope import widgets
+from motorloop_tools.commands.scope import watchdog, widgets, wording
 from motorloop_tools.commands.scope.jobs import DOING, Job, Message
-from motorloop_tools.remote.samples import Samples, coasting
+from motorloop_tools.commands.scope.readings import SAVED, Readings
+from motorloop_tools.commands.scope.rig import Rig
+from motorloop_tools.remote.disturbance import MOST_LOAD
+from motorloop_tools.remote.samples import Samples
 from motorloop_tools.remote.session import Session
 
-COLUMNS = (
-    "setpoint_rpm", "speed_rpm", "duty", "p", "i", "d", "feedforward", "torque", "position_deg",
-    "error_deg",
-)  # fmt: skip
-_POLL_S = 0.05
-_SILENCE_S = 0.6  # with the poll and the trip to the board, well within 1 s
+_READ_EVERY_S = 0.05
+_TUNING = ("autotune", "robot_autotune")
 
 
 class Instrument:
@@ -33,10 +32,11 @@ class Instrument:
         self._title = title
         self._loop = asyncio.get_running_loop()
         self._to_page: Callable[[bytes | Message], None] | None = None
-        self._beat_s: float | None = None  # when the page was last heard, unless it has lapsed
+        self._rig = Rig(session)  # this waits for the board, but nothing is driven yet
+        self._watchdog = watchdog.Watchdog()
         self._active_since_beat = False  # the session may stop the motors before we look
         self._motor = 0
-        self._watching: object = None  # stands for the stream that the page has been told of
+        self._watching: Readings | None = None  # the stream that the page has been told of
         self._stepping = False
         self._state: Message | None = None
         self._job: Job | None = None
@@ -52,25 +52,29 @@ class Instrument:
 
     async def run(self) -> None:
         """Until the link ends."""
+        self._start(self._keep_reading())
         while not self._session.lost:
             self._active_since_beat |= self._active()
-            if self._beat_s is not None and time.monotonic() - self._beat_s > _SILENCE_S:
+            if self._watchdog.expired(time.monotonic()):
                 self._abandoned("the page did not respond")
+            elif self._watchdog.armed:
+                self._session.vouch()
             self._post_state()
-            await asyncio.sleep(_POLL_S)
+            await asyncio.sleep(watchdog.POLL_S)
 
     def attach(self, to_page: Callable[[bytes | Message], None]) -> None:
         self._to_page = to_page
         self._start(self._watch(self._motor))
 
     def detach(self) -> None:
-        self._to_page = self._watching = self._beat_s = None
+        self._to_page = self._watching = None
+        self._watchdog.disarm()
         self._halt()
 
     def handle(self, request: Message) -> None:
         match request:
             case {"do": "beat"}:
-                self._beat_s = time.monotonic()
+                self._watchdog.beat(time.monotonic())
                 self._active_since_beat = self._active()
                 self._session.vouch()
             case {"do": "stop"}:
@@ -80,6 +84,14 @@ class Instrument:
             case {"do": "repeat", "on": bool(on)}:
                 if self._job:
                     self._job.repeat = on
+            case {"do": "steer", "speeds": speeds}:  # after a stop, only a new press drives again
+                if self._job and self._job.name == "keys":
+                    self._job.speeds = speeds
+            case {"do": "release"}:
+                if self._job and self._job.name == "keys":
+                    self._halt(brake_robot=True)
+            case {"do": "disturb", "load": load, "blocked": bool(blocked)}:
+                self._start(self._disturb(load, blocked))
             case {"do": "watch", "motor": int(motor)} if 0 <= motor < len(self._session.units):
                 if self._job:
                     self._halt()
@@ -100,7 +112,7 @@ class Instrument:
         self._loop.call_soon_threadsafe(self._post, message)
 
     def _complain(self, text: str, of_motor: bool = False) -> None:
-        self._post({"type": "problem", "text": text, "of_motor": of_motor})
+        self._post({"type": "problem", "text": wording.with_buttons(text), "of_motor": of_motor})
 
     def _start(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
         async def reporting() -> None:
@@ -120,29 +132,31 @@ class Instrument:
     def _abandoned(self, why: str) -> None:
         if self._active_since_beat or self._active():
             self._complain(f"The motors were stopped, because {why}.")
-        self._beat_s = None
+        self._watchdog.disarm()
         self._halt()
 
-    def _halt(self) -> None:
+    def _halt(self, brake_robot: bool = False) -> None:
         if self._job:
             self._job.cancelled.set()
-        halt = self._start(self._stop_until_over(self._job_task))
+        halt = self._start(self._stop_until_over(self._job_task, brake_robot))
         self._job = None
         self._halts.add(halt)
         halt.add_done_callback(self._halts.discard)
 
-    async def _stop_until_over(self, job: "asyncio.Task[None] | None") -> None:
+    async def _stop_until_over(self, job: "asyncio.Task[None] | None", brake_robot: bool) -> None:
         """A job's thread may send its command just after a stop, so the last stop comes later."""
         while job and not job.done():
             await asyncio.to_thread(self._session.stop_all)
-            await asyncio.wait([job], timeout=_POLL_S)
+            await asyncio.wait([job], timeout=watchdog.POLL_S)
         await asyncio.to_thread(self._session.stop_all)
+        if brake_robot:  # or it would roll on after the key is let go
+            await asyncio.to_thread(self._session.halt, "robot", brake=True)
 
     def _begin(self, request: Message) -> None:
         if self._job:  # a command that waited its turn would start when nobody expects it
             self._complain(f"Still {DOING[self._job.name].lower()}. Wait, or press Stop first.")
             return
-        self._job = Job(self._session, self._motor, request, self._post_from_thread)
+        self._job = Job(self._session, self._rig, self._motor, request, self._post_from_thread)
         self._job_task = self._start(self._do(self._job, list(self._halts)))
 
     async def _do(self, job: Job, earlier_halts: "list[asyncio.Task[None]]") -> None:
@@ -157,19 +171,21 @@ class Instrument:
         finally:
             if self._job is job:
                 self._job = None
-        if job.name in ("autotune", "defaults"):
-            await self._post_values()
+            if job.name in (*_TUNING, "defaults", "save"):  # one that failed may have done a part
+                await self._post_values(*range(len(self._session.units)))
 
     async def _change(self) -> None:
         async with self._changing:
             if not self._changes:
                 return
+            changed = set()
             try:
                 while self._changes:
                     motor, name = key = next(iter(self._changes))
+                    changed.add(motor)
                     await asyncio.to_thread(self._set, motor, name, self._changes.pop(key))
             finally:
-                await self._post_values()
+                await self._post_values(*changed)
 
     def _set(self, motor: int, name: str, value: Any) -> None:
         if name == "spline":
@@ -177,15 +193,31 @@ class Instrument:
         else:
             self._session.set(motor, name, value)
 
-    async def _post_values(self) -> None:
-        watching = self._watching
-        values = await asyncio.to_thread(self._session.values, self._motor)
-        if watching and watching is self._watching and not self._changes:
-            self._post({"type": "values", "values": values})
+    async def _post_values(self, *changed_motors: int) -> None:
+        await asyncio.to_thread(self._rig.refresh, *changed_motors)
+        if self._watching and not self._changes:
+            values = self._rig.values[self._motor]
+            self._post({"type": "values", "values": values, "unsaved": self._rig.unsaved()})
+
+    async def _disturb(self, load: Any, blocked: bool) -> None:
+        self._session.disturb(self._motor, load, blocked)
+
+    async def _keep_reading(self) -> None:
+        while not self._session.lost:
+            if readings := self._watching:
+                if self._job and self._job.name in _TUNING:  # which needs the board's whole heap
+                    readings.forget()
+                else:
+                    try:
+                        await asyncio.to_thread(readings.poll)
+                    except (MotorError, MemoryError) as error:
+                        readings.forget()
+                        self._complain(str(error))
+            await asyncio.sleep(_READ_EVERY_S)
 
     async def _watch(self, motor: int) -> None:
         self._watching = None
-        stream, to_page = object(), self._to_page
+        stream, to_page = Readings(self._session, self._rig, motor), self._to_page
 
         def sink(rows: Samples) -> None:
             with contextlib.suppress(RuntimeError):  # the loop ends before the session
@@ -196,27 +228,31 @@ class Instrument:
         if to_page is not self._to_page:
             return
         self._motor, self._watching, self._stepping, self._state = motor, stream, False, None
-        units = self._session.units
+        units, disturbances = self._session.units, self._session.disturbances
+        simulated = disturbances and {**disturbances[motor]._asdict(), "most_load": MOST_LOAD}
         self._post(
             {
                 "type": "hello",
                 "board": self._title,
-                "motors": [f"Motor {i + 1}" for i in range(len(units))],
+                "motors": self._rig.names,
                 "motor": motor,
                 "robot": self._session.has_robot,
+                "strafes": self._rig.strafes,
+                "simulated": simulated or None,
                 "max_rpm": units[motor].max_rpm,
                 "period_s": units[motor].period_s,
-                "columns": (*COLUMNS, "coasting"),
+                "every_ticks": self._session.every_ticks,
+                "columns": stream.columns,
+                "saved_columns": SAVED,
                 "settings": widgets.describe(self._session.table(motor)),
             }
         )
-        await self._post_values()
+        await self._post_values(motor)
 
-    def _post_samples(self, stream: object, rows: Samples) -> None:
+    def _post_samples(self, stream: Readings, rows: Samples) -> None:
         if stream is not self._watching:
             return
-        columns = [rows["tick"], *(rows[name] for name in COLUMNS), coasting(rows)]
-        self._post(np.column_stack(columns).astype("<f8").tobytes())
+        self._post(stream.pack(rows))
         for row in rows[np.diff(rows["stepping"], prepend=self._stepping)]:
             if not row["stepping"]:
                 self._post({"type": "step_ended", "tick": int(row["tick"])})
@@ -228,11 +264,7 @@ class Instrument:
         state = self._session.state
         message = {
             "type": "state",
-            "faults": [
-                f"Motor {i + 1}, {fault.name}: {fault.explanation}."
-                for i, fault in enumerate(state.faults)
-                if fault
-            ],
+            "faults": wording.fault_lines(self._rig.names, state.faults),
             "doing": self._job and DOING[self._job.name],
             "driven": any(state.driven),
             "pose": state.pose,

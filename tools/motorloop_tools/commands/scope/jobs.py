@@ -1,16 +1,21 @@
 """What each of the page's buttons asks of the board. A job runs in a thread, one at a time."""
 
+import itertools
 import re
 import threading
 from collections.abc import Callable
 from typing import Any
 
 from motorloop import MotorError
+from motorloop_tools.commands.scope.rig import Rig
+from motorloop_tools.commands.scope.wording import with_buttons
 from motorloop_tools.remote.session import Session, Target
 
 Message = dict[str, Any]
 
 _REST_S = 0.5  # between repeats: for the eye, and for settings that wait their turn
+_RESEND_S = 0.05  # while a key is held, so that a motor's `timeout` does not end the drive
+_STEP_NUMBERS = itertools.count(1)
 _FIGURES = re.compile(
     r"rise time (?P<rise>.+), overshoot (?P<overshoot>.+), "
     r"settling time (?P<settling>.+), steady error (?P<error>.*\S)"
@@ -20,7 +25,8 @@ _FIGURES = re.compile(
 DOING = {
     "step": "Stepping", "move": "Moving", "speed": "Driving", "straight": "Driving",
     "turn": "Driving", "check": "Checking", "autotune": "Tuning", "save": "Saving",
-    "defaults": "Setting", "clear": "Clearing",
+    "defaults": "Setting", "clear": "Clearing", "keys": "Driving",
+    "robot_check": "Checking", "robot_autotune": "Tuning",
 }  # fmt: skip
 
 
@@ -28,16 +34,24 @@ class Job:
     """The board checks every number, so the page's go to it as they came."""
 
     def __init__(
-        self, session: Session, motor: int, request: Message, post: Callable[[Message], None]
+        self,
+        session: Session,
+        rig: Rig,
+        motor: int,
+        request: Message,
+        post: Callable[[Message], None],
     ) -> None:
         self.name: str = request["do"]
         self.cancelled = threading.Event()
         self.repeat = request.get("repeat") is True
         self.next_step: Message | None = None  # describes the recording that is about to begin
+        self.speeds: Any = request.get("speeds")  # for `robot.drive`, as the held keys ask
         self._session = session
+        self._rig = rig
         self._motor = motor
         self._request = request
         self._post = post
+        self._partial_line = ""
 
     def run(self) -> None:
         given = self._request.get
@@ -52,20 +66,47 @@ class Job:
                 self._call("robot", "straight", given("mm"), wait=False)
             case "turn":
                 self._call("robot", "turn", given("degrees"), wait=False)
+            case "keys":
+                self._follow_keys()
             case "clear":
                 for motor in range(len(self._session.units)):
                     self._call(motor, "clear")
             case "save":
-                self._call(self._motor, "save")
-                self._say("The settings are saved, for the next start.")
+                for motor in range(len(self._session.units)):
+                    self._rig.save(motor)
+                whose = "Every motor's" if len(self._session.units) > 1 else "The"
+                self._say(f"{whose} settings are saved, for the next start.")
             case "defaults":
                 self._call(self._motor, "defaults")
-                self._say("The settings are the profile's again. Save makes that last.")
+                name = self._rig.names[self._motor]
+                self._say(f"{name} has the profile's settings again. Press Save to keep them.")
             case "check" | "autotune":
-                self._session.run(self._motor, self.name, (), {}, self._say)
+                self._report(self._motor, self.name)
+            case "robot_check" | "robot_autotune":
+                self._report("robot", self.name.removeprefix("robot_"))
 
     def _say(self, text: str) -> None:
-        self._post({"type": "said", "text": text})
+        self._post({"type": "said", "text": with_buttons(text)})
+
+    def _report(self, target: Target, name: str) -> None:
+        try:
+            self._session.run(target, name, (), {}, self._say_whole_lines)
+        finally:
+            if self._partial_line:
+                self._say(self._partial_line)
+
+    def _say_whole_lines(self, text: str) -> None:
+        """The board's text comes in pieces, which may split the name of a call."""
+        lines, newline, self._partial_line = (self._partial_line + text).rpartition("\n")
+        if newline:
+            self._say(lines + newline)
+
+    def _follow_keys(self) -> None:
+        while not self.cancelled.is_set():
+            if not isinstance(speeds := self.speeds, list):
+                raise ValueError("the speeds for the keys must be a list of numbers")
+            self._call("robot", "drive", *speeds)
+            self.cancelled.wait(_RESEND_S)
 
     def _call(self, target: Target, name: str, *arguments: Any, **keywords: Any) -> str:
         if self.cancelled.is_set():
@@ -88,10 +129,11 @@ class Job:
             raise ValueError(f"{size_name} must be a number")
         first = True
         while True:
-            self.next_step = {"kind": self.name, "seconds": seconds, "first": first}
+            number = next(_STEP_NUMBERS)
+            self.next_step = dict(number=number, kind=self.name, seconds=seconds, first=first)
             printed = self._call(self._motor, "step", seconds=seconds, **{size_name: size})
             if figures := _FIGURES.search(printed):
-                self._post({"type": "figures", "figures": figures.groupdict()})
+                self._post({"type": "figures", "number": number, "figures": figures.groupdict()})
             if not self.repeat or self.cancelled.wait(_REST_S) or not self.repeat:
                 return
             if self.name == "move":

@@ -6,7 +6,6 @@ import json
 import secrets
 import socket
 from collections.abc import AsyncIterator
-from importlib import resources
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -52,11 +51,10 @@ class _Site:
         self._page: _Page | None = None
         index = Template((_PAGE / "index.html").read_text(encoding="utf-8"))
         self._index = index.substitute(token=token)
-        plotly = resources.files("plotly") / "package_data" / "plotly.min.js"
         self._files = {
-            file.name: (file.read_bytes(), _TYPES[suffix])
-            for file in (*_PAGE.iterdir(), plotly)
-            if (suffix := Path(file.name).suffix) in _TYPES
+            file.name: (file.read_bytes(), _TYPES[file.suffix])
+            for file in _PAGE.iterdir()
+            if file.suffix in _TYPES
         }
 
     async def index(self, _request: web.Request) -> web.Response:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from motorloop.console.glossary import Setting
+from motorloop_tools.commands.scope.wording import with_buttons
 
 _WIDE = 50  # a range with a greater ratio gets a logarithmic slider
 
@@ -35,6 +36,7 @@ def describe(rows: Mapping[str, Setting]) -> list[dict[str, Any]]:
             kp = rows["kp"].default
             slider = {"log": True, "slider_low": kp / 1e5, "slider_high": kp / 10}
         optional = setting.default is None
+        setting = setting._replace(meaning=with_buttons(setting.meaning))
         widgets.append(
             {"name": name, "kind": kind, "optional": optional, **setting._asdict(), **slider}
         )

@@ -11,6 +11,7 @@ export class History {
     this.first = null; // the first tick ever received
     this.end = 0; // one past the newest
     this.lost = 0;
+    this.stride = 1; // an ESP32 sends only every so many ticks
   }
 
   get start() {
@@ -24,7 +25,7 @@ export class History {
       const tick = rows[at];
       if (this.first === null) this.first = this.end = tick;
       if (tick < this.end) continue;
-      this.lost += tick - this.end;
+      this.lost += Math.max(0, tick - this.end - (this.stride - 1));
       for (let gap = Math.max(this.end, tick - this.capacity); gap < tick; gap++) {
         for (const column of columns) column[gap % this.capacity] = NaN;
       }
@@ -37,42 +38,60 @@ export class History {
     return tick >= this.start && tick < this.end ? this.columns[name][tick % this.capacity] : NaN;
   }
 
+  // The mean of the newest values, or NaN if there are none.
+  recent(name, seconds) {
+    let sum = 0, count = 0;
+    for (let tick = this.end - 1 - Math.round(seconds / this.periodS); tick < this.end; tick++) {
+      const value = this.at(name, tick);
+      if (!Number.isNaN(value)) [sum, count] = [sum + value, count + 1];
+    }
+    return sum / count;
+  }
+
   // The ticks from `from` up to `to`, safe from being overwritten.
   copy(from = this.start, to = this.end) {
     const copy = new History(this.names, this.periodS, Math.max(1, to - from));
-    Object.assign(copy, { first: from, end: to });
+    Object.assign(copy, { first: from, end: to, stride: this.stride });
+    const [start, end] = [Math.max(from, this.start), Math.min(to, this.end)];
     for (const name of this.names) {
-      for (let tick = from; tick < to; tick++) {
-        copy.columns[name][tick % copy.capacity] = this.at(name, tick);
-      }
+      const source = this.columns[name], target = copy.columns[name];
+      for (let tick = start; tick < end; tick++) target[tick % copy.capacity] = source[tick % this.capacity];
     }
     return copy;
   }
 
-  // A line of about 2 * `bins` points. Each bin keeps its extremes, so no spike or gap is hidden.
-  line(name, from, to, zeroTick, bins) {
-    const x = [];
-    const y = [];
-    const put = (tick, value) => {
-      x.push((tick - zeroTick) * this.periodS);
-      y.push(value);
-    };
-    const width = Math.max(1, Math.ceil((to - from) / bins));
+  // A line of about 2 * `bins` points, less `origin`. Each bin keeps its extremes, so no spike is
+  // hidden, and a NaN if it has a gap. `low` and `high` are the extremes of them all.
+  line(name, from, to, zeroTick, bins, origin = 0) {
+    const { capacity, periodS, stride } = this, column = this.columns[name];
+    const width = Math.max(1, Math.ceil((to - from) / bins / stride)) * stride;
     [from, to] = [Math.max(from, this.start), Math.min(to, this.end)];
+    const most = 3 * (Math.ceil(Math.max(0, to - from) / width) + 1);
+    const x = new Float64Array(most), y = new Float64Array(most);
+    let count = 0, least = Infinity, greatest = -Infinity;
+    const put = (tick, value) => {
+      x[count] = (tick - zeroTick) * periodS;
+      y[count++] = value - origin;
+    };
     // Bins start at multiples of their width, or the line would shimmer as it scrolls.
     for (let bin = from - (from % width); bin < to; bin += width) {
-      let lowest = null, highest = null, gap = null, low = Infinity, high = -Infinity;
-      for (let tick = Math.max(bin, from); tick < Math.min(bin + width, to); tick++) {
-        const value = this.columns[name][tick % this.capacity];
-        if (Number.isNaN(value)) gap = tick;
-        if (value < low) [low, lowest] = [value, tick];
-        if (value > high) [high, highest] = [value, tick];
+      const first = Math.max(bin, from), end = Math.min(bin + width, to);
+      let lowest = 0, highest = 0, missing = 0, low = Infinity, high = -Infinity;
+      for (let tick = first, at = first % capacity; tick < end; tick++) {
+        const value = column[at];
+        if (++at === capacity) at = 0;
+        if (value < low) { low = value; lowest = tick; }
+        if (value > high) { high = value; highest = tick; }
+        if (Number.isNaN(value)) missing++;
       }
-      const ticks = [...new Set([lowest, highest, gap])].filter((tick) => tick !== null);
-      for (const tick of ticks.sort((a, b) => a - b)) {
-        put(tick, tick === gap ? null : this.at(name, tick));
+      if (low <= high) {
+        put(Math.min(lowest, highest), lowest < highest ? low : high);
+        if (low < high) put(Math.max(lowest, highest), lowest < highest ? high : low);
+        least = Math.min(least, low);
+        greatest = Math.max(greatest, high);
       }
+      if (missing * stride > width * (stride - 1)) put(end - 1, NaN);
     }
-    return { x, y };
+    return { x: x.slice(0, count), y: y.slice(0, count), low: least - origin, high: greatest - origin };
   }
 }

@@ -1,24 +1,30 @@
 // Joins the page to the server. What the board or a profile says goes in as textContent alone.
 
-import { Path, Traces } from "./plots.js";
+import { $, setText } from "./dom.js";
+import { Keys } from "./keys.js";
+import { buildNumbers } from "./numbers.js";
+import { Path } from "./path.js";
 import { buildSettings } from "./settings.js";
+import { panelsFor } from "./signals.js";
+import { Traces } from "./traces.js";
 import { View } from "./view.js";
 
-const BEAT_MS = 100;
-const FRAME_MS = 50;
+const BEAT_MS = 50;
+const FRAME_MS = 28;
+const NUMBERS_MS = 200;
 const LOG_CHARACTERS = 8000;
 
-const $ = (id) => document.getElementById(id);
 const socket = new WebSocket(new URL("socket", import.meta.url.replace("http", "ws")));
 socket.binaryType = "arraybuffer";
 
+let board = null; // the server's hello
 let view = null;
 let showSettings = null;
+let showNumbers = null;
 let stale = false; // the plot needs drawing
-let dragging = false;
 
 const path = new Path($("path"));
-const traces = new Traces($("plot"), (range) => look(() => view.zoomTo(range)), () => look());
+const traces = new Traces($("plot"), $("signal-list"), (range) => look(() => view.zoomTo(range)), () => look());
 
 function send(request) {
   if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(request));
@@ -37,7 +43,10 @@ function notice(id, text) {
 
 // Stopping. The beat comes from this thread, not a worker, so that it ends if the page freezes.
 
-const stop = () => send({ do: "stop" });
+function stop() {
+  send({ do: "stop" });
+  keys.release();
+}
 $("stop").onpointerdown = $("stop").onclick = stop;
 for (const type of ["keydown", "keyup"]) {
   addEventListener(type, (event) => {
@@ -46,8 +55,14 @@ for (const type of ["keydown", "keyup"]) {
     if (type === "keydown") stop();
   }, { capture: true });
 }
-const beat = () => document.hidden || send({ do: "beat" });
-setInterval(beat, BEAT_MS);
+let beatAtMs = 0;
+function beat() {
+  beatAtMs = performance.now();
+  if (!document.hidden) send({ do: "beat" });
+}
+// A busy browser puts timers last, so each message from the server is a chance to beat too.
+const beatIfDue = () => performance.now() - beatAtMs >= BEAT_MS && beat();
+setInterval(beatIfDue, 2 * BEAT_MS);
 document.addEventListener("visibilitychange", () => document.hidden && send({ do: "hidden" }));
 
 // Commands.
@@ -62,9 +77,9 @@ for (const name of ["step", "move", "speed", "straight", "turn"]) {
     ask(request);
   };
 }
-for (const name of ["check", "autotune", "save", "defaults", "clear"]) {
+for (const name of ["check", "autotune", "robot_check", "robot_autotune", "save", "defaults", "clear"]) {
   $(name).onclick = () => {
-    if (name === "check" || name === "autotune") look(() => view.show(false));
+    if (/check|autotune/.test(name)) look(() => view.show(false));
     notice("log", "");
     ask({ do: name });
   };
@@ -76,6 +91,25 @@ $("motor").onchange = () => {
   ask({ do: "watch", motor: $("motor").selectedIndex });
 };
 $("forget-path").onclick = () => path.forget();
+$("load").oninput = $("block").onchange = () => {
+  showLoad();
+  ask({ do: "disturb", load: $("load").valueAsNumber, blocked: $("block").checked });
+};
+$("load").onpointerup = () => $("load").blur(); // so that the arrow keys drive again
+const showLoad = () => setText($("load-share"), `${Math.round($("load").value * 100)}%`);
+
+const keys = new Keys((way, first) => {
+  $("keys").classList.toggle("held", Boolean(way));
+  if (!way) return send({ do: "release" });
+  if (!$("keys").reportValidity()) return keys.release();
+  const [mmPerS, degreesPerS] = ["key-speed", "key-turn"].map((id) => $(id).valueAsNumber);
+  const speeds = [way[0] * mmPerS, way[1] * degreesPerS];
+  if (board.strafes) speeds.push(way[2] * mmPerS);
+  if (!first) return send({ do: "steer", speeds });
+  if (view.onStep) look(() => view.show(false));
+  ask({ do: "keys", speeds });
+});
+$("keys").onkeydown = ({ key, target }) => key === "Enter" && target.blur();
 
 // Looking.
 
@@ -91,14 +125,20 @@ function look(change) {
   $("pause").hidden = $("span").hidden = view.onStep;
   $("compare-label").hidden = !view.onStep;
   $("unzoom").hidden = !view.zoom;
+  showFigures();
 }
 
-function showFigures({ step, before }) {
+// These are always the figures of the plot that is shown.
+function showFigures() {
+  const figures = view.shown.figures, before = compared()?.figures;
+  $("figures").hidden = !view.onStep;
   for (const id of ["rise", "overshoot", "settling", "error"]) {
-    $(id).textContent = step?.figures[id] ?? "–";
-    $(`${id}-before`).textContent = before ? `was ${before.figures[id]}` : "";
+    $(id).textContent = figures?.[id] ?? "–";
+    $(`${id}-before`).textContent = before ? `was ${before[id]}` : "";
   }
 }
+
+const compared = () => (view.onStep && $("compare").checked ? view.before : null);
 
 $("show-live").onclick = () => look(() => view.show(false));
 $("show-step").onclick = () => look(() => view.show(true));
@@ -106,70 +146,80 @@ $("pause").onclick = () => look(() => view.pause(!view.paused));
 $("unzoom").onclick = () => look(() => view.zoomTo(null));
 $("span").onchange = () => look(() => view.zoomTo(null));
 $("compare").onchange = () => look();
-new ResizeObserver(() => look(() => (path.stale = true))).observe($("plot"));
-$("plot").addEventListener("pointerdown", () => (dragging = true), { capture: true });
-for (const type of ["pointerup", "pointercancel", "blur"]) {
-  addEventListener(type, () => (dragging = false));
-}
+addEventListener("pointerdown", ({ target }) => $("signals").contains(target) || ($("signals").open = false));
 
-$("csv").onclick = () => {
+$("csv").onclick = async () => {
   if (!view) return;
-  const href = URL.createObjectURL(new Blob([view.csv()], { type: "text/csv" }));
+  const href = URL.createObjectURL(new Blob([await view.csv(board.saved_columns)], { type: "text/csv" }));
   Object.assign(document.createElement("a"), { href, download: "scope.csv" }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 };
 
-// Drawing takes at most a third of the thread, so that the beat and Stop always get their turn.
-async function draw() {
-  const began = performance.now();
-  try {
-    if (view && stale && !dragging && !document.hidden) {
-      stale = false;
-      beat();
-      const before = view.onStep && $("compare").checked ? view.before : null;
-      await traces.draw(view.shown, before, view.range, !view.moving);
-    }
-    if (path.stale) beat();
-    await path.draw();
-  } finally {
-    setTimeout(draw, Math.max(FRAME_MS, 2 * (performance.now() - began)));
-  }
-}
-draw();
+// A frame is skipped while the last is being painted, so a slow computer only shows fewer.
+setInterval(() => {
+  if (!view || !stale || traces.painting || traces.dragX !== null || document.hidden) return;
+  stale = false;
+  traces.draw(view.shown, compared(), view.range);
+}, FRAME_MS);
+
+setInterval(() => {
+  if (!view || document.hidden) return;
+  showNumbers(socket.readyState === WebSocket.OPEN ? view.live : null);
+  setText($("lost"), view.live.lost ? `${view.live.lost} ticks lost` : "");
+  traces.readOut();
+  path.draw();
+}, NUMBERS_MS);
 
 // What the server says.
 
 function showStatus(text, kind = "") {
-  Object.assign($("status"), { textContent: text, className: kind });
+  setText($("status"), text);
+  if ($("status").className !== kind) $("status").className = kind;
 }
 
 const handlers = {
-  hello({ board, motors, motor, max_rpm, period_s, columns, settings, robot }) {
-    view = new View(columns, period_s);
-    $("board").textContent = board;
-    $("lost").textContent = "";
+  hello(message) {
+    const { motors, motor, max_rpm, period_s, every_ticks, columns, settings, robot, strafes, simulated } = message;
+    board = message;
+    view = new View(columns, period_s, every_ticks);
+    traces.offer(panelsFor(columns, motors, motor));
+    showNumbers = buildNumbers($("numbers"), columns, motors, motor);
+    $("board").textContent = board.board;
+    $("whose").textContent = motors[motor];
     $("motor").replaceChildren(...motors.map((name) => new Option(name)));
     $("motor").selectedIndex = motor;
     $("motor").hidden = motors.length < 2;
     $("robot").hidden = !robot;
+    $("strafe-keys").hidden = !strafes;
+    Object.assign(keys, { enabled: robot, strafes });
+    $("simulator").hidden = !simulated;
+    if (simulated) {
+      Object.assign($("load"), { max: simulated.most_load, value: simulated.load });
+      $("block").checked = simulated.blocked;
+      showLoad();
+    }
     for (const field of document.getElementsByName("rpm")) {
       Object.assign(field, { min: -max_rpm, max: max_rpm, value: Number((max_rpm / 2).toPrecision(2)) });
     }
     showSettings = buildSettings($("settings"), settings, (name, value) =>
       ask({ do: "set", name, value }));
     $("controls").disabled = false;
-    showFigures(view);
     look();
   },
-  values: ({ values }) => showSettings(values),
+  values({ values, unsaved }) {
+    showSettings(values, unsaved[board.motor]);
+    const whose = board.motors.filter((_, i) => unsaved[i].length);
+    $("save").classList.toggle("unsaved", whose.length > 0);
+    notice("unsaved", whose.length ? `Not saved: ${whose.join(", ")}. Press Save to keep the changes.` : "");
+  },
   state({ faults, doing, driven, pose }) {
     $("fault").hidden = !faults.length;
-    $("fault-text").textContent = faults.join("\n");
+    setText($("fault-text"), faults.join("\n"));
     if (faults.length) showStatus("Fault", "bad");
     else showStatus(doing ?? (driven ? "Driving" : "Off"), doing || driven ? "driving" : "");
     if (!pose) return;
     const [x, y, heading] = pose.map(Math.round);
-    $("pose").textContent = `x ${x} mm, y ${y} mm, ${heading}°`;
+    setText($("pose"), `x ${x} mm, y ${y} mm, ${heading}°`);
     path.add(pose);
   },
   said({ text }) {
@@ -183,27 +233,24 @@ const handlers = {
   },
   step_began: (message) => look(() => view.stepBegan(message)),
   step_ended: ({ tick }) => look(() => view.stepEnded(tick)),
-  figures({ figures }) {
-    if (!view.step) return;
-    view.stepMeasured(figures);
-    showFigures(view);
-  },
+  figures: (message) => look(() => view.stepMeasured(message)),
   bye: ({ text }) => notice("offline", text),
 };
 
 socket.onmessage = ({ data }) => {
+  beatIfDue();
   if (typeof data === "string") {
     const message = JSON.parse(data);
     handlers[message.type](message);
     return;
   }
-  const { live } = view;
-  live.add(new Float64Array(data));
-  if (live.lost) $("lost").textContent = `${live.lost} ticks lost`;
+  view.live.add(new Float64Array(data));
   stale ||= view.moving;
 };
 
 socket.onclose = () => {
+  keys.release();
+  keys.enabled = false;
   if ($("offline").hidden) {
     notice("offline", "The scope has ended, which stops the motors. Run motorloop scope again.");
   }

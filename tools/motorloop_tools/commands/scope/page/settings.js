@@ -1,13 +1,9 @@
 // A widget for each row of the firmware's settings table.
 
+import { element } from "./dom.js";
+
 const NOTCHES = 1000;
 const SEND_EVERY_MS = 80; // while a slider is dragged
-
-function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children); // strings become text, never markup
-  return made;
-}
 
 const rounded = (value, digits) => Number(value.toPrecision(digits));
 const brief = (value) =>
@@ -69,7 +65,7 @@ function pair(row, id, change) {
     };
   }
   const show = (ends) => fields.forEach((field, i) => fill(field, ends ? ends[i] : null));
-  return { inputs: fields, show };
+  return { inputs: fields, ends: [row.low, row.high], show };
 }
 
 function slider(row, id, change) {
@@ -97,10 +93,11 @@ function slider(row, id, change) {
     const here = toValue(row, range.valueAsNumber);
     if (value === null || rounded(value, 5) !== here) range.value = toNotch(row, value);
   }
-  return { inputs: [range, field], show };
+  field.title = `Takes ${brief(row.low)} to ${brief(row.high)}`;
+  return { inputs: [range, field], ends: [toValue(row, 0), toValue(row, NOTCHES)], show };
 }
 
-// Fills `parent`, and returns a function that shows the board's values.
+// Fills `parent`, and returns a function that shows the board's values, and marks the unsaved.
 export function buildSettings(parent, rows, change) {
   const topics = new Map();
   const widgets = rows.map((row) => {
@@ -113,13 +110,16 @@ export function buildSettings(parent, rows, change) {
     const title = element("label", { className: "title" }, ...(widget.inTitle ?? []),
       element("code", {}, row.name), element("span", {}, row.meaning));
     const box = element("div", { className: "setting" }, title, ...widget.inputs);
-    if (row.kind !== "flag") {
-      const range = `${brief(row.low)} to ${brief(row.high)}${row.optional ? "; empty is off" : ""}`;
+    if (widget.ends) {
+      const range = `${widget.ends.map(brief).join(" to ")}${row.optional ? "; empty is off" : ""}`;
       box.append(element("small", {}, element("span", {}, range), element("span", {}, row.unit)));
     }
     topics.get(row.topic).append(box);
-    return widget;
+    return { ...widget, box };
   });
   parent.replaceChildren(...topics.values());
-  return (values) => rows.forEach((row, i) => widgets[i].show(values[row.name]));
+  return (values, unsaved) => rows.forEach(({ name }, i) => {
+    widgets[i].show(values[name]);
+    widgets[i].box.classList.toggle("unsaved", unsaved.includes(name));
+  });
 }

@@ -3,22 +3,24 @@
 import { History } from "./history.js";
 
 const LEAD_IN = 0.05; // the share of a step's length that is shown before it
+const LEAST_ZOOM_TICKS = 4;
+const CSV_ROWS_AT_ONCE = 1000;
 
 export class View {
-  constructor(columns, periodS) {
-    this.live = new History(columns, periodS);
+  constructor(columns, periodS, stride) {
+    this.live = Object.assign(new History(columns, periodS), { stride });
     this.spanS = 5;
     this.paused = null; // a copy of `live`
     this.zoom = null; // [from, to], in seconds
     this.onStep = false;
-    this.step = null; // {history, zeroTick, seconds, kind, figures}
+    this.step = null; // {history, zeroTick, number, seconds, kind, figures}
     this.before = null;
     this.last = null; // the newest step that ran to its end
   }
 
-  stepBegan({ tick, seconds, kind, first }) {
+  stepBegan({ tick, number, seconds, kind, first }) {
     this.before = this.last?.kind === kind ? this.last : null;
-    this.step = { history: this.live, zeroTick: tick, seconds, kind, figures: null };
+    this.step = { history: this.live, zeroTick: tick, number, seconds, kind, figures: null };
     if (first) this.show(true);
   }
 
@@ -30,7 +32,8 @@ export class View {
   }
 
   // A step that was cut short gets no figures, and is not compared with.
-  stepMeasured(figures) {
+  stepMeasured({ number, figures }) {
+    if (this.step?.number !== number) return;
     this.step.figures = figures;
     this.last = this.step;
   }
@@ -46,6 +49,7 @@ export class View {
   }
 
   zoomTo(range) {
+    if (range && range[1] - range[0] < LEAST_ZOOM_TICKS * this.live.periodS) return;
     if (range && !this.onStep) this.pause(true);
     this.zoom = range;
   }
@@ -68,13 +72,14 @@ export class View {
     return [toS - this.spanS, toS];
   }
 
-  // Every tick in view. Lost ticks have no row.
-  csv() {
-    const { history, zeroTick } = this.shown;
+  // Every tick in view. Lost ticks have no row. It is made in parts, so that Stop is heard meanwhile.
+  async csv(names) {
+    const { zeroTick } = this.shown;
+    const history = this.moving ? this.live.copy() : this.shown.history;
     const [from, to] = this.range.map((s) => zeroTick + Math.round(s / history.periodS));
-    const names = history.names.filter((name) => name !== "coasting");
     const lines = [["time_s", ...names].join(",")];
     for (let tick = Math.max(from, history.start); tick < Math.min(to, history.end); tick++) {
+      if (tick % CSV_ROWS_AT_ONCE === 0) await new Promise((resume) => setTimeout(resume));
       const values = names.map((name) => Number(history.at(name, tick).toPrecision(9)));
       // An open bridge is not a duty of 0, which brakes. Taken for one, it doubles identify's gain.
       if (history.at("coasting", tick)) values[names.indexOf("duty")] = "";
