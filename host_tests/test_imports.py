@@ -88,7 +88,7 @@ def allowed(module, imported, runs):
     if package in NETWORK_MODULES:
         return module.startswith("examples.")
     if package == "motorloop_profile":  # written by the build
-        return layer(module) == "program" or module == "motorloop.deployed"
+        return layer(module) in ("program", "xrp") or module == "motorloop.deployed"
     if package == "XRPLib":
         return layer(module) in ("xrp", "program")
     if package == "motorloop_tools":

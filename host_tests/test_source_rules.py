@@ -68,10 +68,21 @@ def test_only_the_public_names_are_imported_by_string():
 
 
 def test_one_helper_does_all_the_unloading():
-    assert {file for file, node in nodes(ast.Attribute) if node.attr == "modules"} == {
+    """XRPCode deletes modules between runs, so the XRP layer and the takeover must deal in them."""
+    found = {
+        path.relative_to(LIBRARY).as_posix()
+        for path, source in FIRMWARE.items()
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Attribute) and node.attr == "modules"
+    }
+    assert found == {
+        "__init__.py",  # which drops takeover.py
         "borrowing.py",
-        "loading.py",  # which only looks
-        "stand_in.py",  # which touches only XRPLib's modules
+        "hardware/esp32/loading.py",  # which only looks
+        "takeover.py",
+        "xrp/__init__.py",
+        "xrp/late_webserver.py",
+        "xrp/stand_in.py",
     }
 
 

@@ -82,7 +82,7 @@ class Motor:
         shared = board.current()
         wiring = Wiring(shared.chip, keywords, [axis.wiring for axis in shared.axes])
         scales = counts_per_rev, max_rpm, round(1e6 / wiring.rate)
-        units = wiring.feedback.units(*scales) if wiring.feedback else Units(*scales)
+        units = (wiring.feedback.units if wiring.feedback else Units)(*scales)
         for axis in shared.axes:  # units never change, so like motors can share them
             like = axis.units
             if (like.counts_per_rev, like.max_rpm, like.period_us) == scales:

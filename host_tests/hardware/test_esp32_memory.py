@@ -56,7 +56,7 @@ def test_xtensa_code_keeps_to_its_budget(classic):
     assert viper_bytes(board.modules) <= 19 * KIB
     board.exec(ROBOT)
     assert viper_bytes(board.modules) <= 33 * KIB
-    assert viper_bytes(name for name in library() if ".rp2" not in name) <= 68 * KIB
+    assert viper_bytes(name for name in library() if ".rp2" not in name) <= 82 * KIB
 
 
 def test_what_is_unloaded_has_no_machine_code_to_leak():

@@ -69,9 +69,21 @@ def a_robot(board):
     robot.drive(200, -60)
     board.run(0.1)
     robot.straight(-20)
+    robot.straight(60, False)
+    robot.arc(100, 30)
 
 
-RUNS = speeds_and_moves, options_and_sensors, a_robot
+def other_feedback(board):
+    disc = Bench(board, **LEFT | {"encoder": 32, "counts_per_rev": 40}).motor
+    angle = Bench(board, **RIGHT | {"angle_pin": 34, "angle_range": (360, 0), "encoder": None})
+    angle.motor.wrap = True
+    angle.motor.move_by(-300, wait=False)
+    for degrees in (200, -90):
+        disc.move_by(degrees)
+    assert disc.degrees == pytest.approx(110, abs=9) and angle.motor.done
+
+
+RUNS = speeds_and_moves, options_and_sensors, a_robot, other_feedback
 
 
 @contextmanager

@@ -183,6 +183,9 @@ class Axis:
             board.supervisor.watchdog.forget()
             if fault in (_TIMER_FAULT, _TICK_FAULT, _OVERRUN_FAULT) and not board.driven():
                 board.ticker.start(self.units.period_us)
+            from motorloop.loop.speed import observer
+
+            observer.clear(self.signals)  # a command may come before the next tick
             self.orders.mark(0, 0)
 
     def driven(self) -> bool:

@@ -29,7 +29,6 @@ _TEAM = const(30)
 _ASKED_SPEED = const(33)
 _ASKED_RISE = const(34)
 _ASKED_FALL = const(35)
-_FAULT = const(20)
 _CLOSED = const(57)
 _LAG_TICKS = const(63)
 _CLOSED_MEMBER = const(31)
@@ -163,9 +162,6 @@ class Team:
 
     def clear(self) -> None:
         for axis in self.axes:
-            if axis.signals[_FAULT]:  # one that a partner's stall stopped may be nearly due its own
-                observer: object = axis.pipeline.stages[0]
-                observer.clear(axis.signals)
             axis.clear()
 
     def done(self) -> bool:

@@ -340,7 +340,7 @@ class Base:
         self.stop()
 
     def __repr__(self) -> str:
-        arguments = list(self.PLACES)
-        for name in self.SIZES:
-            arguments.append(f"{name}={self._values[name]}")
-        return f"{type(self).__name__}({', '.join(arguments)})"
+        with _one_off_tool():
+            from motorloop.console.robot import status
+
+            return status.describe(self)

@@ -34,6 +34,11 @@ def _pose(robot: "object") -> str:
     )
 
 
+def describe(robot: "object") -> str:
+    sizes = [f"{name}={getattr(robot, name)}" for name in robot.SIZES]
+    return f"{type(robot).__name__}({', '.join(list(robot.PLACES) + sizes)})"
+
+
 def show(robot: "object", axes: "Sequence[Axis]") -> None:
     print(f"pose        {_pose(robot)}")
     refused = [axis for axis in axes if axis.fault() or axis.signals[CLOSED]]

@@ -139,13 +139,14 @@ def recount(signals: ptr32, high: int, low: int) -> object:
     signals[_COUNTS_LOW] = low & 0xFFFFFF
 
 
+def clear(signals: "object") -> None:
+    """Time the shaft afresh, as a tick with the motor off would."""
+    signals[_STUCK_TICKS] = 0
+
+
 class Observer(Stage):
     words = _WORDS
     reads = ("kf",)
-
-    def clear(self, signals: "object") -> None:
-        """Time the shaft afresh, as a tick with the motor off would."""
-        signals[_STUCK_TICKS] = 0
 
     def configure(self, settings: "Values") -> "dict[int, float]":
         units = self.units
