@@ -79,6 +79,7 @@ def test_one_helper_does_all_the_unloading():
         "__init__.py",  # which drops takeover.py
         "borrowing.py",
         "hardware/esp32/loading.py",  # which only looks
+        "startup.py",  # which only looks
         "takeover.py",
         "xrp/__init__.py",
         "xrp/late_webserver.py",

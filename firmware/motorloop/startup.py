@@ -120,3 +120,11 @@ def stop_all() -> None:
             return
         except KeyboardInterrupt:
             pass  # a second Ctrl-C must not leave some of them running
+
+
+def keep_modules() -> None:
+    """For an editor's next Run to reuse, as a small heap has no room for two: see `takeover.py`."""
+    from motorloop.loop.safety import faults  # noqa: F401 (a fault may find no room for it)
+
+    kept = [module for name, module in sys.modules.items() if name.startswith("motorloop.")]
+    board.current().kept_modules = kept + [motorloop]  # type: ignore[attr-defined]

@@ -6,6 +6,8 @@ from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 from support.robot import WEAK
 
+pytestmark = pytest.mark.slow
+
 RIGHT = {**PICO, "pwm": (4, 5), "encoder": (8, 9)}
 MM_PER_DEGREE = 60 * 3.14159 / 360
 

@@ -11,6 +11,8 @@ from motorloop_tools.emulator import BoardError, EmulatedBoard
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
+pytestmark = pytest.mark.slow
+
 COUNT_DEG = 360 / PICO["counts_per_rev"]
 SECOND = {**PICO, "pwm": (4, 5), "encoder": (8, 9)}
 SWITCH_PIN = 15

@@ -30,7 +30,7 @@ try:
     from motorloop.xrp import sockets, motors, drivetrain
     from motorloop.xrp.motors import EncodedMotor, MotorGroup
     from motorloop.xrp.drivetrain import DifferentialDrive
-    from motorloop.loop import board
+    from motorloop.startup import keep_modules
 
     sockets.forget_last_run()
     motors.forget_last_run()
@@ -38,16 +38,13 @@ try:
     if _is_beta:
         sockets.make_without_power_switch()
     sockets.robot()
-    if _is_beta:  # later, the gaps may be too small for what a move or a fault needs
+    if _is_beta:  # later, the gaps may be too small for what a move needs
         import motorloop.robots.path  # noqa: I001
         import motorloop.robots.gyro
         import motorloop.robots.paces
-        import motorloop.loop.safety.faults
+    keep_modules()
+    if _is_beta:
         import motorloop.xrp.name_table  # noqa: F401
-    # The next Run reuses these, as a Beta has no room for a second copy: see `takeover.py`.
-    board.current().kept_modules = [  # type: ignore[attr-defined]
-        module for name, module in sys.modules.items() if name.partition(".")[0] == "motorloop"
-    ]
 finally:
     for _imu in _imus:
         _imu.gyro_rate(f"{_imu.timer_frequency}Hz")  # which starts its timer
