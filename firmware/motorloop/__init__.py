@@ -40,9 +40,7 @@ def __getattr__(name: str) -> object:
         "MotorError": "errors",
         "serve": "remote.serve",
         "deployed": "deployed",  # MicroPython would not go on to look for the submodule
-    }.get(name)
-    if home is None:
-        raise AttributeError(f"motorloop has no {name}")
+    }.get(name, "config.unknown_name")
     from motorloop.control.compat import collect_every
 
     # Each file that is read leaves a gap, which the next one can use only after a collection.
@@ -51,6 +49,7 @@ def __getattr__(name: str) -> object:
     try:
         collect_every(usual_bytes if 0 < usual_bytes < 24000 else 24000)
         module = __import__("motorloop." + home, None, None, (name,))
+        globals().pop("motor", None)  # or `from motorloop import motor` would give that module
         return module if name == home else getattr(module, name)
     finally:
         collect_every(usual_bytes)

@@ -9,8 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from motorloop.startup import ENTRY_FILE, PROGRAM_FOLDER
 from motorloop_tools import raw_repl
-from motorloop_tools.commands import deploy
+from motorloop_tools.commands.common import board_files
 from motorloop_tools.errors import UserError
 
 TREE = {
@@ -61,7 +62,7 @@ def contents(root):
 
 def test_only_what_changed_is_copied(tmp_path, capsys):
     fill(tmp_path, {**TREE, "lib/motorloop/a.mpy": b"old"})
-    deploy.synchronise(FolderBoard(tmp_path), TREE)
+    board_files.synchronise(FolderBoard(tmp_path), TREE)
     assert (
         capsys.readouterr().out
         == "[1/1] lib/motorloop/a.mpy\n1 files copied and verified, 4 unchanged\n"
@@ -77,14 +78,14 @@ def test_stale_modules_go_and_everything_else_stays(tmp_path):
         "a.part": b"",
     }
     fill(tmp_path, {**kept, "lib/motorloop/a.py": b"", "lib/motorloop/gone/old.mpy": b""})
-    deploy.synchronise(FolderBoard(tmp_path), TREE)
+    board_files.synchronise(FolderBoard(tmp_path), TREE)
     assert contents(tmp_path) == {**TREE, **kept}
 
 
 def test_a_users_startup_files_are_kept_each_time(tmp_path, capsys):
     for mine in (b"first", b"second", b"first"):
         fill(tmp_path, {"main.py": mine})
-        deploy.synchronise(FolderBoard(tmp_path), TREE)
+        board_files.synchronise(FolderBoard(tmp_path), TREE)
         assert "its own main.py. It is kept as main.py.bak" in capsys.readouterr().out
     assert contents(tmp_path) == {**TREE, "main.py.bak": b"first", "main.py.bak2": b"second"}
 
@@ -94,11 +95,11 @@ def test_a_deploy_cut_at_any_step_is_mended_by_the_next(tmp_path):
         root = tmp_path / str(commands)
         fill(root, {"main.py": b"mine", "boot.py": b"my boot", "lib/motorloop/a.mpy": b"old"})
         try:
-            deploy.synchronise(FolderBoard(root, commands), TREE)
+            board_files.synchronise(FolderBoard(root, commands), TREE)
             break
         except ConnectionError:
             assert contents(root)["lib/motorloop/a.mpy"] in (b"old", TREE["lib/motorloop/a.mpy"])
-            deploy.synchronise(FolderBoard(root), TREE)
+            board_files.synchronise(FolderBoard(root), TREE)
         assert contents(root) == {**TREE, "main.py.bak": b"mine", "boot.py.bak": b"my boot"}
     assert 10 < commands < 99
 
@@ -109,7 +110,7 @@ def test_a_damaged_copy_is_never_put_in_place(tmp_path):
         hexlify=binascii.hexlify, a2b_base64=lambda _: b"noise"
     )
     with pytest.raises(UserError, match="arrived damaged"):
-        deploy.synchronise(board, TREE)
+        board_files.synchronise(board, TREE)
     assert not set(contents(tmp_path)) & set(TREE)
 
 
@@ -121,7 +122,7 @@ def test_an_earlier_versions_main_is_not_taken_for_the_users(tmp_path):
         '"motorloop: the motor is off. Try motor.speed(60), motor.stop() or motor.help()")\n'
     )
     fill(tmp_path, {"main.py": earlier.encode()})
-    deploy.synchronise(FolderBoard(tmp_path), TREE)
+    board_files.synchronise(FolderBoard(tmp_path), TREE)
     assert contents(tmp_path) == TREE
 
 
@@ -134,19 +135,19 @@ def test_nor_is_the_main_from_before_serving(tmp_path):
         "globals().update(_startup.make(MOTORS, ROBOT))\n_startup.start(globals())\n"
     )
     fill(tmp_path, {"main.py": earlier.encode()})
-    deploy.synchronise(FolderBoard(tmp_path), TREE)
+    board_files.synchronise(FolderBoard(tmp_path), TREE)
     assert contents(tmp_path) == TREE
 
 
 def test_a_cut_while_changing_programs_never_leaves_a_mix_to_start(tmp_path):
-    folder = deploy.PROGRAM_FOLDER
-    old = {f"{folder}/a.py": b"old", f"{folder}/z/b.py": b"old", deploy.ENTRY_FILE: b"a.py"}
-    new = {f"{folder}/a.py": b"new", f"{folder}/z.py": b"new", deploy.ENTRY_FILE: b"a.py"}
+    folder = PROGRAM_FOLDER
+    old = {f"{folder}/a.py": b"old", f"{folder}/z/b.py": b"old", ENTRY_FILE: b"a.py"}
+    new = {f"{folder}/a.py": b"new", f"{folder}/z.py": b"new", ENTRY_FILE: b"a.py"}
     for commands in range(16):
         root = tmp_path / str(commands)
         fill(root, old)
         with contextlib.suppress(ConnectionError):
-            deploy.mirror(FolderBoard(root, commands), folder, new)
-        assert contents(root) in (old, new) or deploy.ENTRY_FILE not in contents(root)
-        deploy.mirror(FolderBoard(root), folder, new)
+            board_files.mirror(FolderBoard(root, commands), folder, new)
+        assert contents(root) in (old, new) or ENTRY_FILE not in contents(root)
+        board_files.mirror(FolderBoard(root), folder, new)
         assert contents(root) == new and not (root / folder / "z").exists()

@@ -212,3 +212,26 @@ def test_names_that_only_the_board_knows_are_simulated_and_deployed_as_names(com
     exec(build._profile_module(profiles.load("mine.toml")), built)
     assert built["BRIDGE_PINS"] == ("SLEEP", "D5", "D6", 2, "D9")
     assert built["MOTORS"][0]["encoder"] == ["A0", 4]
+
+
+@pytest.mark.parametrize("ending", ["", "\n", "  # a note\nmm_per_s = 100\n"])
+@pytest.mark.parametrize(
+    ("line", "fix"),
+    [
+        ("wheel_mm = 60mm", "no unit: wheel_mm = 60"),
+        ("wheel_mm = 60,5", "decimal point: wheel_mm = 60.5"),
+        ("wheel_mm = 60,5 mm", "no unit: wheel_mm = 60.5"),
+        ("wheel_mm = 6 cm", "converted to the unit"),
+        ("wheel_mm: 60", "wheel_mm = 60"),
+        ("counts_per_rev = 1,200", "counts_per_rev = 1200, or 1.200"),
+        ("max_duty = 80%", "max_duty = 0.8"),
+        ("max_duty = .8", "max_duty = 0.8"),
+        ("left = 1,3", "[1,3]"),
+        ("left = [1, 3", "Close the bracket"),
+        ("wheel_mm 60", "Write key = value"),
+    ],
+)
+def test_a_line_that_is_not_toml_is_quoted_with_its_fix(command, line, fix, ending):
+    Path("mine.toml").write_text(f'chip = "rp2040"\npwm = [\n2, 3]\n[robot]\n{line}{ending}')
+    said = command("build", "--board", "mine.toml", status=1)
+    assert f"line 5: {line!r}" in said and fix in said

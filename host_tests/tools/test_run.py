@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
+from motorloop_tools import program
 from motorloop_tools.cli import main
 from motorloop_tools.sim.board import Board
 
@@ -123,7 +124,7 @@ def test_at_the_prompt_a_wall_stops_the_body_while_the_wheels_spin():
         ("\nif", [], "mine.py, line 2: SyntaxError"),
         ("import rp2", [], "needs a board"),
         ("from machine import I2C\nI2C(0)", [], "machine.I2C is not simulated"),
-        ("import machine\nmachine.Pin(9).irq(print)", [], "Pin.irq is not simulated"),
+        ("import machine\nmachine.Pin(6).irq(print)", [], "Pin.irq on a motor's pin is not"),
         ("import machine\nmachine.Pin('LINE_L')", [], 'unknown named pin "LINE_L"'),
         ("import XRPLib.defaults", [], "add --board xrp"),
         ("pass", ["--seconds=0"], "above 0"),
@@ -172,3 +173,28 @@ def test_deployed_gives_a_program_and_its_modules_the_same_objects(run):
     assert run(source + ", deployed.motor is motor)").split() == ["True", "True"]
     assert "no robot" in run("from motorloop.deployed import robot", status=1)
     assert "True" in run(source + " and deployed.robot is robot)", "--board", "xrp")
+
+
+@pytest.mark.parametrize("name", ["robot", "motor", "motors"])
+def test_a_name_that_a_module_did_not_import_points_to_deployed(run, name):
+    write({"helper.py": f"def go():\n    return {name}"})
+    fix = f"`from motorloop.deployed import {name}`"
+    said = run("import helper\nhelper.go()", "--board=pico-robot", status=1)
+    assert fix in said and "[robot] table" not in said
+    assert fix in run(f"from motorloop import {name}", "--board=pico-robot", status=1)
+
+
+@pytest.mark.parametrize(
+    ("source", "warns"),
+    [
+        ("class Arm:\n    def go(self): robot.stop()", True),
+        ("from motorloop.deployed import robot\ndef go(): robot.stop()", False),
+        ("from motorloop.deployed import *\nrobot.stop()", False),
+        ("def go(robot): robot.stop()", False),
+        ("def keep(r):\n    global robot\n    robot = r\ndef go(): robot.stop()", False),
+    ],
+)
+def test_a_program_for_power_up_is_warned_of_a_missing_import(source, warns, tmp_path, capsys):
+    write({tmp_path / "mine.py": "import helper\nrobot.stop()", tmp_path / "helper.py": source})
+    program.warn_of_missing_imports(program.load(tmp_path / "mine.py"))
+    assert capsys.readouterr().err.count("from motorloop.deployed import robot") == warns

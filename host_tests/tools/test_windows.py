@@ -119,7 +119,7 @@ def test_a_csv_that_excel_has_open_is_found_before_the_shaft_turns(windows, comm
     Path("step.csv").touch()
     monkeypatch.setattr(Path, "open", locked)
     monkeypatch.setattr(
-        "motorloop_tools.commands.step.simulate", lambda *_: pytest.fail("it turned")
+        "motorloop_tools.commands.step.trace.simulate", lambda *_: pytest.fail("it turned")
     )
     said = command("step", "--port", "sim", status=1)
     assert "step.csv: Permission denied; if another program has it open" in said

@@ -13,7 +13,7 @@ from motorloop.startup import ENTRY_FILE, PROGRAM_FOLDER
 from motorloop_tools import data_files
 from motorloop_tools.errors import UserError
 from motorloop_tools.profiles import Profile
-from motorloop_tools.program import Program
+from motorloop_tools.program import Program, warn_of_missing_imports
 
 LIBRARY_FOLDER = "lib/motorloop"
 PROFILE_FILE = "motorloop_profile.py"
@@ -119,6 +119,7 @@ def tree(profile: Profile, program: Program | None = None) -> dict[str, bytes]:
         files[name] = _source(data_files.STARTUP / name)
     if program:
         check_program(program, profile.architecture)
+        warn_of_missing_imports(program)
         files |= program.inside(PROGRAM_FOLDER)
         files[ENTRY_FILE] = program.entry.encode()  # last, so that half a program never starts
     return files

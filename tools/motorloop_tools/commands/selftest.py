@@ -1,13 +1,15 @@
-"""Checks the library on a board that has no motor, and prints a report for a bug report."""
+"""`motorloop selftest`: checks the library on a board with no motor, and prints a report."""
 
 import contextlib
 import platform
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import motorloop
 from motorloop_tools import raw_repl
+from motorloop_tools.commands.common import flags
 from motorloop_tools.errors import UserError
 from motorloop_tools.sim.board import Board
 
@@ -22,7 +24,7 @@ def program(*names: str) -> str:
 def _on_host(expression: str) -> Any:
     names: dict[str, Any] = {}
     with Board():
-        exec(program("pinless_chip", "checks"), names)
+        exec(program("pinless_chip", "diagnostics"), names)
         return eval(expression, names)
 
 
@@ -42,20 +44,24 @@ def _evaluator(port: str, report: dict[str, str]) -> Iterator[Callable[[str], An
             found = f"motorloop {installed}" if installed else "no motorloop"
             raise UserError(f"the board has {found}; run `motorloop deploy` first")
         report["clock"] = f"{board.value('machine.freq()') / 1e6:g} MHz"
-        board.run(program("pinless_chip", "checks"))
+        board.run(program("pinless_chip", "diagnostics"))
         yield board.value
         board.run("gc.collect()")
         report["free memory"] = f"{board.value('gc.mem_free()')} bytes, with the library loaded"
         board.restart()
 
 
-def run(port: str) -> None:
+def add_arguments(parser: ArgumentParser) -> None:
+    flags.add_port(parser)
+
+
+def run(args: Namespace) -> None:
     report = {
         "motorloop": motorloop.__version__,
         "host": f"Python {platform.python_version()} on {platform.system()}",
     }
     print("Testing. No pin is driven.", flush=True)
-    with _evaluator(port, report) as evaluate:
+    with _evaluator(args.port, report) as evaluate:
         wrong = []
         for mode in ("speed", "position"):
             start, expected = _on_host(f"kernels({mode!r}, None)")

@@ -3,23 +3,21 @@
 import argparse
 import contextlib
 
+from motorloop import serve, startup
+from motorloop_tools import profiles
+from motorloop_tools.commands.common import flags
 from motorloop_tools.errors import UserError
+from motorloop_tools.profiles import serve_table
+from motorloop_tools.sim import bench, terminal
+from motorloop_tools.sim.board import Board
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--board", default="pico-robot", help="a profile's name or file (default: pico-robot)"
-    )
+    flags.add_board(parser, "pico-robot")
     parser.add_argument("--port", default="sim", help="only sim: a board serves by its profile")
 
 
 def run(args: argparse.Namespace) -> None:
-    from motorloop import serve, startup
-    from motorloop_tools import profiles
-    from motorloop_tools.profiles import serve_table
-    from motorloop_tools.sim import bench, terminal
-    from motorloop_tools.sim.board import Board
-
     if args.port != "sim":
         raise UserError(
             "this command takes only --port sim. To make a board serve, "

@@ -39,7 +39,10 @@ class Nothing:
 
 
 class StandIn:
-    """The chip. Inside `with StandIn() as chip`, `chip.motor()` makes a Motor."""
+    """The chip. Inside `with StandIn() as chip`, `chip.motor()` makes a Motor.
+
+    `chip.axis` is then that motor's.
+    """
 
     Pin = PWM = Encoder = ResetHook = release_pwm = Nothing
     SETTINGS_FILE = "/no/settings"
@@ -62,7 +65,8 @@ class StandIn:
             pins = (1, 2, 17, 18, 3, 4, 15, 16, 5, 6, 13, 14, 7, 8, 11, 12)
         a, b, c, d = pins[4 * len(self._motors) :][:4]
         motor = Motor((a, b), (c, d), watchdog=False, **keywords)
-        motor._axis.pipeline.feedback.parts[1] = motor._axis.signals
+        self.axis: Any = board.current().axes[-1]
+        self.axis.pipeline.feedback.parts[1] = self.axis.signals
         self._motors.append(motor)
         return motor
 

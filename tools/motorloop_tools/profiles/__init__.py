@@ -14,17 +14,13 @@ from motorloop import Motor, startup
 from motorloop.config import settings
 from motorloop.config.pins import as_pins
 from motorloop.config.wiring import PIN_KEYWORDS, Wiring
+from motorloop.loop import board as firmware_board
 from motorloop.loop.units import Units
 from motorloop_tools import data_files
 from motorloop_tools.errors import UserError
-from motorloop_tools.profiles import robot_table, serve_table
+from motorloop_tools.profiles import robot_table, serve_table, syntax
 from motorloop_tools.sim import pin_numbers
 from motorloop_tools.sim.board import Board
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
 
 ARCHITECTURES = {
     "rp2040": "armv6m",
@@ -146,7 +142,8 @@ def _check(chip: str, motors: list[dict[str, Any]]) -> list[Wiring]:
                 for key in _REQUIRED_FOR_AN_ANGLE if is_angle else _REQUIRED:
                     if key not in keywords:
                         raise ValueError(f"{key} is missing; add a line that gives it")
-                wired = Motor(**keywords)._axis.wiring
+                Motor(**keywords)
+                wired = firmware_board.current().axes[-1].wiring
                 for earlier, other in enumerate(made, 1):
                     for pin in wired.clashes(other):
                         users = (k for k in PIN_KEYWORDS if pin in as_pins(wired.keywords[k]))
@@ -175,18 +172,7 @@ def load(name: str) -> Profile:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise ValueError("this is too large to be a profile; check the path")
-        text = decode(path.read_bytes())
-        try:
-            keys = tomllib.loads(text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            line = ""
-            with contextlib.suppress(IndexError, ValueError):
-                line = text.split("\n")[int(str(error).split("line ")[1].split(",")[0]) - 1]
-            raise ValueError(
-                f"{error}: {line.partition('#')[0].strip()[:80]!r}. "
-                "Write key = value, with pins as [2, 3], "
-                'true and false in lower case, and text in "quotes"'
-            ) from None
+        keys = syntax.parse(decode(path.read_bytes()))
         chip = keys.pop("chip", None)
         robot = keys.pop("robot", None)
         serve = keys.pop("serve", None)
@@ -215,21 +201,3 @@ def load(name: str) -> Profile:
         return Profile(name, chip, tuple(motors), _bridge_pins(motors), robot, serve)
     except ValueError as error:
         raise UserError(f"{path}: {error}") from None
-
-
-def show_built_in() -> None:
-    for name, path in built_in().items():
-        summary = path.read_text(encoding="utf-8").splitlines()[0].removeprefix("# ")
-        print(f"{name:16} {summary.partition(', with')[0]}")
-    print("\nTo start your own: motorloop boards pico --out mine.toml")
-
-
-def copy(name: str, target: Path | None) -> None:
-    source = locate(name)
-    target = target or Path(source.name)
-    if target.is_dir():
-        target /= source.name
-    if target.exists():
-        raise UserError(f"{target} is there already; give --out another name")
-    target.write_bytes(source.read_bytes())
-    print(f"wrote {target}; edit it, then run: motorloop deploy --board {target}")

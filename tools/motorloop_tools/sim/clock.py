@@ -162,7 +162,12 @@ def modules(board: ProgramBoard) -> Iterator[dict[str, ModuleType]]:
         "wait_for_ms": lambda awaitable, ms: asyncio.wait_for(awaitable, ms / 1000),
     }
     unchanged = dict.fromkeys(("const", "native", "viper"), lambda value: value)
-    micropython = _module("micropython", **unchanged)
+    micropython = _module(
+        "micropython",
+        schedule=board.schedule,
+        alloc_emergency_exception_buf=lambda _size: None,
+        **unchanged,
+    )
     asyncio.set_event_loop(loop)
     try:
         with mock.patch.multiple(asyncio, create=True, **as_on_a_board):

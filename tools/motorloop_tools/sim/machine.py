@@ -1,5 +1,6 @@
 """A modest `machine` for programs on the simulator: pins, ADC, PWM and timers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import ModuleType, SimpleNamespace
@@ -8,9 +9,12 @@ from typing import Any, ClassVar
 from motorloop_tools.sim.hookup import sensor_volts
 from motorloop_tools.sim.motor_sensors import FULL_SCALE_V
 from motorloop_tools.sim.pin_numbers import number_of
-from motorloop_tools.sim.world import NotSimulated, World
+from motorloop_tools.sim.world import PRESS_S, Button, NotSimulated, World
 
 _FULL = 65535
+_FULL_10_BIT, _FULL_12_BIT = 1023, 4095  # the ESP32's `duty` and `read`
+_ROOM_TEMPERATURE_V = 0.706  # what an RP2's own sensor gives at 27 C
+_IRQ_POLL_US = 1000
 _LED = -1  # on a board with a radio it is no pin of the chip's
 _LED_NAMES = ("LED", "BOARD_LED", "BRD_LED")
 _NEEDS_A_BOARD = (
@@ -31,8 +35,8 @@ class Fittings:
 class _Part:
     """`module` gives each run its own subclasses, which have these."""
 
-    _world: ClassVar[World]
-    _fittings: ClassVar[Fittings]
+    _world: World
+    _fittings: Fittings
     _pulls: ClassVar[dict[int, int | None]]  # of the pins that are inputs
 
     def _number(self, which: Any) -> int:
@@ -49,6 +53,15 @@ class _Part:
             raise ValueError(f"invalid pin: the {board.NAME} has no pin {which!r}")
         return which
 
+    def _button(self, number: int) -> Button:
+        return self._world.button(self._fittings.buttons.get(number, f"the button on pin {number}"))
+
+    def _is_a_motors(self, number: int) -> bool:
+        board = self._world.board
+        return sensor_volts(board.hookups, number, board.level) is not None or any(
+            number in (*h.pwm, *h.direction, *h.enable, *h.encoder) for h in board.hookups
+        )
+
     def _drive(self, number: int, level: float) -> None:
         board = self._world.board
         board.levels[number] = level
@@ -56,7 +69,67 @@ class _Part:
             self._world.skip("the LED" if number == _LED else f"what pin {number} drives")
 
 
-class Pin(_Part):
+class Controls(_Part):
+    """What a user can do to the simulated board's inputs."""
+
+    def __init__(self, world: World, fittings: Fittings) -> None:
+        self._world, self._fittings = world, fittings
+
+    def press(self, pin: Any, after: float = 0, seconds: float = PRESS_S) -> None:
+        """Press the button on a pin, `after` seconds from now, and hold it for `seconds`."""
+        self._button(self._input(pin)).plan(_check_time(after), _check_time(seconds))
+
+    def set_volts(self, pin: Any, volts: float, after: float = 0) -> None:
+        """Hold a pin at a voltage, from `after` seconds from now. `ADC` and `Pin` both read it."""
+        if not isinstance(volts, int | float) or not 0 <= volts <= FULL_SCALE_V:
+            raise ValueError(f"a pin takes 0 to {FULL_SCALE_V:g} volts, not {volts!r}")
+        from_us = self._world.board.program_us() + round(_check_time(after) * 1e6)
+        self._world.voltages.setdefault(self._input(pin), []).append((from_us, volts))
+
+    def _input(self, pin: Any) -> int:
+        number = self._number(pin)
+        if number == _LED or self._is_a_motors(number):
+            user = "the LED" if number == _LED else "a motor or its sensors"
+            raise ValueError(f"pin {pin} is wired to {user}; choose a free pin")
+        return number
+
+
+def _check_time(seconds: Any) -> float:
+    if not isinstance(seconds, int | float) or not 0 <= seconds * 1e6 < math.inf:
+        raise ValueError(f"a time must be 0 seconds or more, not {seconds!r}")
+    return seconds
+
+
+class _Interrupting(_Part):
+    """Calls a function of the program's. As on a board, these take turns."""
+
+    _due: ClassVar[list["_Interrupting"]]
+    _running: ClassVar[list["_Interrupting"]]
+    _callback: Callable[[Any], object] | None = None
+
+    def _interrupt(self) -> None:
+        if self._callback and self not in self._due:
+            self._due.append(self)
+            self._world.board.schedule(self._call_back, 0)
+
+    def _call_back(self, _argument: int) -> None:
+        """A callback that sleeps holds up the others, but not the motors."""
+        if self._running:
+            return
+        try:
+            while self._due:
+                self._running[:] = [source := self._due.pop(0)]
+                if source._callback:
+                    source._callback(source)
+        finally:
+            self._running.clear()
+            if self._due:  # one has raised, and the others still wait
+                self._world.board.schedule(self._call_back, 0)
+
+
+class Pin(_Interrupting):
+    _watchers: ClassVar[dict[int, Any]]  # the timer that looks for each pin's edges
+
     IN, OUT, OPEN_DRAIN = 0, 1, 2
     PULL_UP, PULL_DOWN = 1, 2
     IRQ_FALLING, IRQ_RISING = 4, 8
@@ -80,13 +153,15 @@ class Pin(_Part):
         if level is not None:
             self._drive(number, float(bool(level)))
             return None
-        if button := self._fittings.buttons.get(number):
-            return int(not self._world.button(button).is_pressed())
+        if (volts := self._world.volts_on(number)) is not None:
+            return int(volts > FULL_SCALE_V / 2)
+        if number in self._fittings.buttons:
+            return int(not self._button(number).is_pressed())
         sensed = sensor_volts(board.hookups, number, board.level) is not None
         if sensed or any(number in hookup.encoder for hookup in board.hookups):
             return board.Pin(number).value()
         if number in self._pulls:
-            pressed = self._world.button(f"the button on pin {number}").is_pressed()
+            pressed = self._button(number).is_pressed()
             return int(pressed != (self._pulls[number] == self.PULL_UP))
         return round(board.level(number))
 
@@ -101,9 +176,22 @@ class Pin(_Part):
 
     __call__, high, low = value, on, off
 
-    def irq(self, handler: Any = None, *_: Any, **__: Any) -> None:
+    def irq(self, handler: Any = None, trigger: int = IRQ_FALLING | IRQ_RISING, **_: Any) -> None:
+        """Edges are looked for each millisecond, which suits a button but not an encoder."""
+        if handler and self._is_a_motors(self.number):
+            raise NotSimulated("Pin.irq on a motor's pin", "read motor.degrees, or use a board")
+        if watcher := self._watchers.pop(self.number, None):
+            watcher.deinit()
+        self._callback, level = handler, self.value() if handler else None
+
+        def look(_timer: object) -> None:
+            nonlocal level
+            before, level = level, self.value()
+            if level != before and trigger & (self.IRQ_RISING if level else self.IRQ_FALLING):
+                self._interrupt()
+
         if handler:
-            raise NotSimulated("Pin.irq", "read value() in a loop or a Timer, or use a board")
+            self._watchers[self.number] = self._world.board.start_timer(_IRQ_POLL_US, look, 0)
 
     def __repr__(self) -> str:
         return "Pin(LED)" if self.number == _LED else f"Pin({self.number})"
@@ -111,40 +199,64 @@ class Pin(_Part):
 
 class ADC(_Part):
     ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = range(4)
+    WIDTH_12BIT = 12
+    CORE_TEMP = "CORE_TEMP"
 
     def __init__(self, pin: Any, **_: Any) -> None:
         board = self._world.board
-        analog = sorted(board.rules.analog_pins(board.NAME))
-        self._pin = self._number(pin)
-        if isinstance(pin, int) and board.NAME.startswith("rp2") and pin <= len(analog):
-            first = 40 if 40 in self._fittings.names.values() else 26
-            self._pin = first + pin  # a channel's number
-        elif self._pin not in analog:
-            raise ValueError(f"pin {self._pin} has no ADC")
+        # An RP2 also takes a channel's number. The XRP's RP2350B has eight, from pin 40.
+        channels = range(40, 48) if 40 in self._fittings.names.values() else range(26, 30)
+        self._pin: int | None
+        if board.NAME.startswith("rp2") and pin in (*range(len(channels) + 1), self.CORE_TEMP):
+            self._pin = dict(enumerate(channels)).get(pin)  # or None, for the thermometer
+        else:
+            self._pin = self._number(pin)
+            if self._pin not in board.rules.analog_pins(board.NAME):
+                raise ValueError(f"pin {self._pin} has no ADC")
 
     def atten(self, _attenuation: int) -> None:
         """The range is always the whole one."""
 
+    def width(self, _bits: int) -> None:
+        """`read` always has 12 bits."""
+
+    def _volts(self) -> float:
+        world, pin = self._world, self._pin
+        if pin is None:
+            return _ROOM_TEMPERATURE_V
+        if (volts := world.volts_on(pin)) is None:
+            board, fitted = world.board, self._fittings.volts.get(pin)
+            volts = fitted() if fitted else sensor_volts(board.hookups, pin, board.level)
+        if volts is None and pin not in world.voltages:
+            how = f"set_volts({pin}, 1.5)" if world.at_prompt else f"--volts {pin}=1.5"
+            world.say(f"what is on pin {pin} is not simulated; its ADC reads 0, or try {how}")
+        return volts or 0
+
     def read_uv(self) -> int:
-        board, fitted = self._world.board, self._fittings.volts.get(self._pin)
-        volts = fitted() if fitted else sensor_volts(board.hookups, self._pin, board.level)
-        if volts is None:
-            self._world.say(f"what is on pin {self._pin} is not simulated; its ADC reads 0")
-        return round((volts or 0) * 1e6)
+        return round(self._volts() * 1e6)
+
+    def read(self) -> int:
+        return round(self._volts() / FULL_SCALE_V * _FULL_12_BIT)
 
     def read_u16(self) -> int:
-        return round(self.read_uv() / 1e6 / FULL_SCALE_V * _FULL)
+        return round(self._volts() / FULL_SCALE_V * _FULL)
 
 
 class PWM(_Part):
-    def __init__(self, pin: Any, **keywords: Any) -> None:
+    def __init__(self, pin: Any, freq: int | None = None, **keywords: Any) -> None:
         self._pin, self._hertz, self._share = self._number(pin), 1000, 0.0
-        self.init(**keywords)
+        self.init(freq=freq, **keywords)
 
     def init(
-        self, *, freq: int | None = None, duty_u16: int | None = None, duty_ns: int | None = None
+        self,
+        *,
+        freq: int | None = None,
+        duty: int | None = None,
+        duty_u16: int | None = None,
+        duty_ns: int | None = None,
     ) -> None:
         self.freq(freq)
+        self.duty(duty)
         self.duty_u16(duty_u16)
         self.duty_ns(duty_ns)
 
@@ -155,6 +267,9 @@ class PWM(_Part):
             raise ValueError("freq too small")
         self._hertz = hertz
         return None
+
+    def duty(self, duty: int | None = None) -> int | None:
+        return self._duty(duty, _FULL_10_BIT)
 
     def duty_u16(self, duty: int | None = None) -> int | None:
         return self._duty(duty, _FULL)
@@ -173,10 +288,8 @@ class PWM(_Part):
         return None
 
 
-class Timer(_Part):
+class Timer(_Interrupting):
     ONE_SHOT, PERIODIC = 0, 1
-    _due: ClassVar[list["Timer"]]
-    _in_callback: ClassVar[bool] = False
 
     def __init__(self, id: int = -1, **keywords: Any) -> None:
         self._timer: Any = None
@@ -208,23 +321,7 @@ class Timer(_Part):
     def _expire(self, _timer: object) -> None:
         if self._mode == self.ONE_SHOT:
             self._timer.deinit()
-        if self._callback and self not in self._due:
-            self._due.append(self)
-            self._world.board.schedule(self._call_back, 0)
-
-    def _call_back(self, _argument: int) -> None:
-        """As on a board, a callback that sleeps holds up the others, but not the motors."""
-        kind = type(self)
-        if kind._in_callback:
-            return
-        kind._in_callback = True
-        try:
-            while self._due:
-                timer = self._due.pop(0)
-                if timer._callback:
-                    timer._callback(timer)
-        finally:
-            kind._in_callback = False
+        self._interrupt()
 
 
 class _Missing(type):
@@ -259,11 +356,15 @@ def absent_module(name: str) -> ModuleType:
 
 
 def module(world: World, fittings: Fittings) -> ModuleType:
-    shared = {"_world": world, "_fittings": fittings, "_pulls": {}, "_due": []}
+    shared: dict[str, Any] = {"_world": world, "_fittings": fittings}
+    shared |= {"_pulls": {}, "_watchers": {}, "_due": [], "_running": []}
     members: dict[str, Any] = {name: missing(f"machine.{name}") for name in _NEEDS_A_BOARD}
     members |= {k.__name__: type(k.__name__, (k,), shared) for k in (Pin, ADC, PWM, Timer)}
     pin = members["Pin"]
     pin.board = SimpleNamespace(**{name: pin(name) for name in (*fittings.names, *_LED_NAMES)})
+    if world.board.NAME.startswith("rp2"):
+        for number in range(world.board.rules.LAST_PINS[world.board.NAME] + 1):
+            setattr(pin.board, f"GP{number}", pin(number))
     machine = ModuleType("machine")
     vars(machine).update(
         members,

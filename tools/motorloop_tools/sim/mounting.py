@@ -42,8 +42,7 @@ def mount(board: Board, robot: Any) -> Chassis:
 
 
 def _plant_of(board: Board, motor: Any) -> Plant:
-    keywords = motor._axis.wiring.keywords
-    pins = {board.Pin(pin) for key in ("encoder", "angle_pin") for pin in as_pins(keywords[key])}
+    pins = {board.Pin(pin) for pin in (*as_pins(motor.encoder), *as_pins(motor.angle_pin))}
     for hookup in board.hookups:
         if pins == {board.Pin(pin) for pin in hookup.feedback_pins}:
             return hookup.plant

@@ -4,9 +4,8 @@ import contextlib
 import inspect
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 from unittest import mock
 
@@ -16,8 +15,8 @@ from motorloop.config.wiring import PIN_KEYWORDS, SENSOR_PIN_KEYWORDS
 from motorloop.motor import Motor
 from motorloop_tools.errors import NO_ROBOT, UserError
 from motorloop_tools.profiles import Profile
-from motorloop_tools.program import Program
-from motorloop_tools.sim import bench, clock, machine, mounting, pin_numbers, terminal
+from motorloop_tools.program import Program, advice_on_name
+from motorloop_tools.sim import bench, clock, machine, modules, mounting, pin_numbers, terminal
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.chassis import Chassis
 from motorloop_tools.sim.robot_path import RobotPath
@@ -26,7 +25,6 @@ from motorloop_tools.sim.xrp import library
 from motorloop_tools.sim.xrp.robot import Xrp, is_xrp
 
 _PICTURES = (".png", ".svg", ".pdf")
-_ON_A_BOARD = ("rp2", "esp32", "network", "bluetooth", "neopixel")
 
 
 def _numbered(board: Board, keyword: str, value: Any) -> Any:
@@ -66,25 +64,6 @@ def _building_what_is_made(board: Board, mounted: Callable[[Chassis], None]) -> 
         yield
 
 
-@contextlib.contextmanager
-def _importing(program: Program, provided: dict[str, ModuleType]) -> Iterator[None]:
-    """The program's modules win over this process's own, such as `signal`, and leave no trace."""
-    tops = {name.partition("/")[0].partition(".")[0] for name in program.files} | set(provided)
-
-    def take_out() -> dict[str, ModuleType]:
-        return {n: sys.modules.pop(n) for n in list(sys.modules) if n.partition(".")[0] in tops}
-
-    hidden = take_out()
-    sys.modules.update(provided)
-    search = [str(program.folder.resolve()), *sys.path]
-    try:
-        with mock.patch.multiple(sys, path=search, dont_write_bytecode=True):
-            yield
-    finally:
-        take_out()
-        sys.modules.update(hidden)
-
-
 def _show(error: BaseException, files: dict[str, str]) -> None:
     """The traceback, with the program's own lines alone."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in files]
@@ -98,15 +77,7 @@ def _execute(program: Program, world: World, xrp: Xrp | None, names: dict[str, A
     """Returns the exception that ended the program, if one did."""
     board, folder = world.board, program.folder.resolve()
     files = {str(folder / name): str(program.folder / name) for name in program.files}
-    with contextlib.ExitStack() as stack:
-        provided = stack.enter_context(clock.modules(board))
-        hardware = {name: machine.absent_module(name) for name in _ON_A_BOARD if xrp}
-        hardware["machine"] = machine.module(world, xrp.fittings if xrp else machine.Fittings())
-        # The user's own stand-ins come first.
-        own = {name.partition("/")[0].removesuffix(".py") for name in program.files}
-        provided |= {name: module for name, module in hardware.items() if name not in own}
-        stack.enter_context(_importing(program, provided))
-        stack.enter_context(library.offered(xrp, program))
+    with modules.offered(program, world, xrp), library.offered(xrp, program):
         try:
             with board.counting_lines(set(files)):
                 code = compile(program.files[program.entry], str(folder / program.entry), "exec")
@@ -121,12 +92,12 @@ def _execute(program: Program, world: World, xrp: Xrp | None, names: dict[str, A
     return None
 
 
-def _advice(error: BaseException) -> str:
-    if isinstance(error, NameError) and error.name == "robot":
-        return f"; {NO_ROBOT}"
+def _advice(error: BaseException, profile: Profile) -> str:
+    if isinstance(error, NameError):
+        return advice_on_name(error.name or "", has_robot=bool(profile.robot))
     if isinstance(error, ModuleNotFoundError) and error.name == "XRPLib":
         return "; for a program that uses XRPLib, add --board xrp or --board xrp-beta"
-    if isinstance(error, ModuleNotFoundError) and error.name in _ON_A_BOARD:
+    if isinstance(error, ModuleNotFoundError) and error.name in modules.NOT_SIMULATED:
         return f"; {error.name} is not simulated, so a program that uses it needs a board"
     return ""
 
@@ -138,12 +109,32 @@ def _check(picture: Path | None, seconds: float | None) -> None:
         raise UserError("--seconds takes a time above 0")
 
 
+def _plan_inputs(
+    world: World,
+    xrp: Xrp | None,
+    presses: Iterable[tuple[int | str, float]],
+    voltages: Iterable[tuple[int | str, float, float]],
+) -> None:
+    controls = machine.Controls(world, xrp.fittings if xrp else machine.Fittings())
+    for flag, control, given in (
+        ("--press", controls.press, presses),
+        ("--volts", controls.set_volts, voltages),
+    ):
+        try:
+            for values in given:
+                control(*values)  # type: ignore[operator]
+        except ValueError as error:
+            raise UserError(f"{flag}: {error}") from None
+
+
 def run(
     program: Program,
     profile: Profile,
     picture: Path | None,
     arena: str | None = None,
     seconds: float | None = None,
+    presses: Iterable[tuple[int | str, float]] = (),
+    voltages: Iterable[tuple[int | str, float, float]] = (),
 ) -> None:
     _check(picture, seconds)
     board = clock.ProgramBoard(chip=profile.chip, settings_file=bench.SETTINGS_FILE)
@@ -159,7 +150,9 @@ def run(
 
     with board:
         with _building_what_is_made(board, mounted), terminal.as_usb(board):
-            error = _execute(program, world, xrp, startup.make(profile.motors, profile.robot))
+            names = startup.make(profile.motors, profile.robot)
+            _plan_inputs(world, xrp, presses, voltages)
+            error = _execute(program, world, xrp, names)
         if board.ran_out:
             world.say(f"ended the program at {board.limit_s:g} s; --seconds sets how long")
         if path.chassis:
@@ -171,6 +164,6 @@ def run(
     if isinstance(error, KeyboardInterrupt):
         raise error
     if error:
-        raise UserError(f"{program.entry} failed, and every motor is off{_advice(error)}")
+        raise UserError(f"{program.entry} failed, and every motor is off{_advice(error, profile)}")
     if picture and not path.chassis:
         raise UserError(f"there is no path to draw: {NO_ROBOT}")

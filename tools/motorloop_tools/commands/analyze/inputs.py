@@ -10,6 +10,7 @@ from typing import Any
 from motorloop import PID, Motor
 from motorloop.config.settings import Settings
 from motorloop.control.checks import number
+from motorloop.loop import board as firmware_board
 from motorloop.loop.units import Units
 from motorloop_tools import profiles
 from motorloop_tools.commands.analyze.arguments import CONSTANTS, flag
@@ -189,7 +190,8 @@ def _profile(name: str) -> tuple[dict[str, Any], float, str]:
     """The first motor's keywords, its period, and what to call it."""
     profile = profiles.load(name)
     with Board(chip=profile.chip):
-        period_s = Motor(**profile.motors[0])._axis.units.period_s
+        Motor(**profile.motors[0])
+        period_s = firmware_board.current().axes[-1].units.period_s
     which = ", first motor" if len(profile.motors) > 1 else ""
     return profile.motors[0], period_s, f"profile {name}{which}"
 

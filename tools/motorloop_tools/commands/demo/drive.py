@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from motorloop import Motor
 from motorloop.console import response
 from motorloop_tools import plots
-from motorloop_tools.commands import step
+from motorloop_tools.commands.step import trace
 from motorloop_tools.sim.board import Board
 from motorloop_tools.sim.hookup import Hookup
 from motorloop_tools.sim.plant import Plant
@@ -45,22 +45,22 @@ def load() -> Figure:
 def terms() -> Figure:
     """Each term's share of the duty, in a step to 120 rpm under a 10% load"""
     with Board(Hookup(Plant(tau_s=0.08, load=0.1))):
-        figures, _, columns = step.parse(step.simulate(Motor(kd=3e-5), 120, 0.8))
+        figures, _, columns = trace.parse(trace.simulate(Motor(kd=3e-5), 120, 0.8))
     print(f"  {figures}")
     for name in ("feedforward", "p", "i", "d"):
         share = columns[name]
         print(f"  {name}: peak {max(share, key=abs):+.2f}, at the end {share[-40:].mean():+.2f}")
-    return step.draw("Each term's share of the duty", columns)
+    return trace.draw("Each term's share of the duty", columns)
 
 
 def move() -> Figure:
     """A move of one turn, with default gains"""
     with Board(Hookup(Plant())):
-        figures, _, columns = step.parse(step.simulate(Motor(), None, 1.0, degrees=360))
+        figures, _, columns = trace.parse(trace.simulate(Motor(), None, 1.0, degrees=360))
     error = abs(columns["reference_deg"] - columns["position_deg"])
     print(f"  {figures}")
     print(f"  following error: at most {error.max():.1f} degrees, at the end {error[-1]:.1f}")
-    return step.draw("A move of one turn", columns)
+    return trace.draw("A move of one turn", columns)
 
 
 def autotune() -> Figure:

@@ -15,12 +15,12 @@ def kernels(mode: str, start: "list[list[int]] | None") -> "tuple[list[list[int]
     """
     with StandIn() as chip:
         motor = chip.motor(rate=1000, kd=2e-5, spline=True, friction=0.02)
-        ticker, pipeline = motor._axis.board.ticker, motor._axis.pipeline
+        ticker, pipeline = chip.axis.board.ticker, chip.axis.pipeline
         ticker.stop()
         motor.move_by(40, False)
         if mode == "speed":
             motor.speed(-170)
-        motor._axis.board.supervisor.rest()  # or it would find the timer stopped
+        chip.axis.board.supervisor.rest()  # or it would find the timer stopped
 
         # Addresses differ, so leave out the words that hold them, such as each block's first.
         signals = memoryview(pipeline.signals)
@@ -42,7 +42,7 @@ def timing(milliseconds: int) -> "tuple[int, ...]":
     with StandIn() as chip:
         motor = chip.motor()
         motor.speed(100)
-        ticker = motor._axis.board.ticker
-        ticker.start(motor._axis.units.period_us)
+        ticker = chip.axis.board.ticker
+        ticker.start(chip.axis.units.period_us)
         chip.sleep_ms(milliseconds)
         return (motor.rate,) + ticker.timing()

@@ -1,0 +1,17 @@
+"""The flags of `motorloop scope`."""
+
+from argparse import ArgumentParser, Namespace
+
+from motorloop_tools.commands.common import flags
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    flags.add_board(parser)
+    flags.add_port(parser)
+    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+
+
+def run(args: Namespace) -> None:
+    from motorloop_tools.commands.scope import command
+
+    command.run(args.port, args.board, not args.no_browser)

@@ -1,0 +1,1 @@
+"""`motorloop step`: a step test on a board or the simulator, saved as a CSV and a plot."""
