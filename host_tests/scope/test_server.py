@@ -13,8 +13,10 @@ import aiohttp
 import pytest
 
 from motorloop.console import glossary
+from motorloop.loop.safety.faults import FAULTS
 from motorloop.loop.units import Units
-from motorloop_tools.commands.scope import widgets
+from motorloop_tools.commands.scope import watchdog, widgets, wording
+from motorloop_tools.remote.session import Fault
 from support.scope import served, until
 
 
@@ -71,7 +73,7 @@ def test_the_page_and_its_files_come_from_the_server_alone(scope):
     policy = page.headers["Content-Security-Policy"]
     assert "default-src 'none'; script-src 'self';" in policy and "frame-ancestors 'none'" in policy
     files = re.findall(r'(?:src|href)="(?!data:)([^"]+)"', page.text)
-    assert [get(scope.address, file).status for file in files] == [200] * 3
+    assert [get(scope.address, file).status for file in files] == [200] * 2
     assert get(scope.address, "/{token}/..%2Fserver.py").status == 404
 
 
@@ -115,6 +117,9 @@ def test_bad_requests_are_explained_and_change_nothing(scope):
             ({"do": "step"}, "rpm"),
             ({"do": "move", "degrees": 90, "seconds": -1}, "seconds"),
             ({"do": "straight", "mm": 10}, "robot"),
+            ({"do": "keys", "speeds": [100, 0]}, "robot"),
+            ({"do": "disturb", "load": 2, "blocked": True}, "from 0 to 0.7"),
+            ({"do": "disturb", "load": "much", "blocked": False}, "from 0 to 0.7"),
         ]:
             await send(request)
             assert words in (await expect("problem"))["text"]
@@ -158,6 +163,87 @@ def test_a_repeated_move_goes_back_in_between(scope):
         assert scope.get(0, "degrees") - start == pytest.approx(45, abs=5)
 
     converse(scope, script)
+
+
+def test_autotunes_report_names_buttons_and_its_gains_are_marked_unsaved(scope):
+    async def script(send, expect):
+        await send({"do": "autotune"})
+        while "keeps them" not in (text := (await expect("said"))["text"]):
+            pass
+        assert "The gains are in use. Save keeps them." in text
+        assert "kp" in (await expect("values"))["unsaved"][0]
+
+    converse(scope, script)
+
+
+def test_no_fault_names_a_call_and_only_the_cause_is_shown():
+    for name, text in FAULTS.values():
+        (line,) = wording.fault_lines(["Motor 1"], [Fault(name, text)])
+        assert not re.search(r"(check|autotune|clear|save)\(\)", line), line
+    both = wording.fault_lines(["left", "right"], [Fault("group", "a"), Fault("stall", "b")])
+    assert both == ["right, stall: b."]
+    advice = wording.with_buttons("Run robot.check(). Then call motor.clear()")
+    assert advice == "Press Check robot. Then press Clear fault"
+
+
+def robot_profile(folder, motors, more=""):
+    wiring = "".join(
+        f"[[motor]]\npwm = [{4 * i}, {4 * i + 1}]\nencoder = [{4 * i + 2}, {4 * i + 3}]\n"
+        for i in range(motors)
+    )
+    head = 'chip = "rp2040"\ncounts_per_rev = 600\nmax_rpm = 200\nrate = 500\n'
+    path = folder / "robot.toml"
+    path.write_text(f"{head}{wiring}[robot]\nwheel_mm = 60\ntrack_mm = 150\n{more}")
+    return str(path)
+
+
+def test_letting_go_of_the_keys_or_a_bad_speed_stops_the_wheels_but_not_an_arm(tmp_path):
+    async def script(send, expect):
+        await send({"do": "watch", "motor": 2})
+        assert not (await expect("hello"))["strafes"]
+        await send({"do": "speed", "rpm": 10})
+        await expect("state", driven=True, doing=None)
+        for ending in ({"do": "release"}, {"do": "steer", "speeds": ["fast", 0]}):
+            await send({"do": "keys", "speeds": [100, 0]})
+            while not all(scope.state.driven):
+                await expect("state")
+            await send(ending)
+            await expect("state", doing=None)
+            await send({"do": "steer", "speeds": [100, 0]})
+            until(lambda: scope.state.driven == (False, False, True))
+
+    with served(robot_profile(tmp_path, 3)) as scope:
+        converse(scope, script)
+
+
+def test_keys_move_a_mecanum_robot_sideways(tmp_path):
+    async def script(send, expect):
+        await send({"do": "watch", "motor": 3})
+        hello = await expect("hello")
+        assert hello["strafes"] and {"rpm_0", "rpm_1", "rpm_2"} < {*hello["columns"]}
+        await send({"do": "keys", "speeds": [0, 0, 100]})
+        while (pose := (await expect("state"))["pose"])[1] < 5:
+            pass
+        assert abs(pose[0]) < 1
+
+    with served(robot_profile(tmp_path, 4, "base_mm = 120")) as scope:
+        converse(scope, script)
+
+
+def first_stop(polls_s, simulated=True):
+    """When and why the motors are stopped, after a last beat at 0."""
+    dog = watchdog.Watchdog(simulated)
+    dog.beat(0)
+    return next(((at_s, why) for at_s in polls_s if (why := dog.reason_to_stop(at_s))), None)
+
+
+def test_only_a_page_that_froze_is_blamed():
+    at_s, why = first_stop(i * 0.05 for i in range(1, 100))
+    assert 0.75 < at_s < 0.9 and why == watchdog.FROZEN
+    assert first_stop([0.05, 0.6, 1.1, 1.15], simulated=False) is None
+    assert first_stop([0.05, 5, 5.05]) is None
+    assert first_stop([0.05, 1], simulated=False) == (1, watchdog.HELD_UP)
+    assert first_stop(i * 0.5 for i in range(1, 100)) == (2.5, watchdog.HELD_UP)
 
 
 @pytest.mark.parametrize("units", [Units(1200, 250, 1000), Units(48, 9000, 5000)])

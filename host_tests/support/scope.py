@@ -29,15 +29,11 @@ def until(condition, seconds=30):
 
 
 class Scope(Session):
-    """Notes, in the board's own time, when it was last vouched for and last driven."""
+    """Notes, in the board's own time, when the page last beat and a motor was last driven."""
 
     address = None
-    now_s = vouched_s = driven_s = 0.0
+    now_s = beat_s = driven_s = 0.0
     lose_batches = 0
-
-    def vouch(self):
-        self.vouched_s = self.now_s
-        super().vouch()
 
     def watch(self, motor, every_ticks, sink):
         def noting(rows):
@@ -55,12 +51,19 @@ class Scope(Session):
         return any(self.state.driven)
 
 
+class _NotingInstrument(Instrument):
+    def handle(self, request):
+        if request.get("do") == "beat":
+            self._session.beat_s = self._session.now_s
+        super().handle(request)
+
+
 @contextlib.contextmanager
 def served(board="pico", title="a board", port="sim"):
     addresses, done = queue.Queue(), threading.Event()
 
     async def serve():
-        instrument = Instrument(scope, title)
+        instrument = _NotingInstrument(scope, title)
         async with server.serving(instrument) as address:
             addresses.put(address)
             running = asyncio.create_task(instrument.run())

@@ -33,7 +33,7 @@ class Instrument:
         self._loop = asyncio.get_running_loop()
         self._to_page: Callable[[bytes | Message], None] | None = None
         self._rig = Rig(session)  # this waits for the board, but nothing is driven yet
-        self._watchdog = watchdog.Watchdog()
+        self._watchdog = watchdog.Watchdog(simulated=bool(session.disturbances))
         self._active_since_beat = False  # the session may stop the motors before we look
         self._motor = 0
         self._watching: Readings | None = None  # the stream that the page has been told of
@@ -55,8 +55,8 @@ class Instrument:
         self._start(self._keep_reading())
         while not self._session.lost:
             self._active_since_beat |= self._active()
-            if self._watchdog.expired(time.monotonic()):
-                self._abandoned("the page did not respond")
+            if why := self._watchdog.reason_to_stop(time.monotonic()):
+                self._abandoned(why)
             elif self._watchdog.armed:
                 self._session.vouch()
             self._post_state()
@@ -88,8 +88,7 @@ class Instrument:
                 if self._job and self._job.name == "keys":
                     self._job.speeds = speeds
             case {"do": "release"}:
-                if self._job and self._job.name == "keys":
-                    self._halt(brake_robot=True)
+                self._release_keys()
             case {"do": "disturb", "load": load, "blocked": bool(blocked)}:
                 self._start(self._disturb(load, blocked))
             case {"do": "watch", "motor": int(motor)} if 0 <= motor < len(self._session.units):
@@ -135,22 +134,29 @@ class Instrument:
         self._watchdog.disarm()
         self._halt()
 
-    def _halt(self, brake_robot: bool = False) -> None:
+    def _release_keys(self) -> None:
+        """The job brakes the wheels alone, so an arm on the robot goes on holding."""
+        if self._job and self._job_task and self._job.name == "keys":
+            self._job.released.set()
+            self._end_job(self._job_task)
+
+    def _halt(self) -> None:
         if self._job:
             self._job.cancelled.set()
-        halt = self._start(self._stop_until_over(self._job_task, brake_robot))
+        self._end_job(self._start(self._stop_until_over(self._job_task)))
+
+    def _end_job(self, halt: "asyncio.Task[None]") -> None:
+        """The next job may be asked for at once, and starts when `halt` is over."""
         self._job = None
         self._halts.add(halt)
         halt.add_done_callback(self._halts.discard)
 
-    async def _stop_until_over(self, job: "asyncio.Task[None] | None", brake_robot: bool) -> None:
+    async def _stop_until_over(self, job: "asyncio.Task[None] | None") -> None:
         """A job's thread may send its command just after a stop, so the last stop comes later."""
         while job and not job.done():
             await asyncio.to_thread(self._session.stop_all)
             await asyncio.wait([job], timeout=watchdog.POLL_S)
         await asyncio.to_thread(self._session.stop_all)
-        if brake_robot:  # or it would roll on after the key is let go
-            await asyncio.to_thread(self._session.halt, "robot", brake=True)
 
     def _begin(self, request: Message) -> None:
         if self._job:  # a command that waited its turn would start when nobody expects it

@@ -43,6 +43,7 @@ class Job:
     ) -> None:
         self.name: str = request["do"]
         self.cancelled = threading.Event()
+        self.released = threading.Event()  # the last key was let go
         self.repeat = request.get("repeat") is True
         self.next_step: Message | None = None  # describes the recording that is about to begin
         self.speeds: Any = request.get("speeds")  # for `robot.drive`, as the held keys ask
@@ -102,11 +103,14 @@ class Job:
             self._say(lines + newline)
 
     def _follow_keys(self) -> None:
-        while not self.cancelled.is_set():
-            if not isinstance(speeds := self.speeds, list):
-                raise ValueError("the speeds for the keys must be a list of numbers")
-            self._call("robot", "drive", *speeds)
-            self.cancelled.wait(_RESEND_S)
+        try:
+            while not self.released.is_set():
+                if not isinstance(speeds := self.speeds, list):
+                    raise ValueError("the speeds for the keys must be a list of numbers")
+                self._call("robot", "drive", *speeds)
+                self.released.wait(_RESEND_S)
+        finally:  # after an error too, since no job would then be left to hear of the release
+            self._session.halt("robot", brake=self.released.is_set())
 
     def _call(self, target: Target, name: str, *arguments: Any, **keywords: Any) -> str:
         if self.cancelled.is_set():

@@ -1,6 +1,7 @@
 // The latest ticks, in a ring that never grows. A tick that did not arrive is NaN.
 
 const KEPT_SECONDS = 60;
+const KEPT_BINS = 2048; // of each column
 
 export class History {
   constructor(names, periodS, capacity = Math.ceil(KEPT_SECONDS / periodS) + 1) {
@@ -11,6 +12,7 @@ export class History {
     this.first = null; // the first tick ever received
     this.end = 0; // one past the newest
     this.lost = 0;
+    this.bins = {}; // the summaries last drawn, so that a frame reads only the new ticks
     this.stride = 1; // an ESP32 sends only every so many ticks
   }
 
@@ -60,10 +62,24 @@ export class History {
     return copy;
   }
 
+  // The extremes of the ticks from `first` up to `end`, where they are, and how many are missing.
+  summarise(name, first, end) {
+    const column = this.columns[name];
+    let lowest = 0, highest = 0, missing = 0, low = Infinity, high = -Infinity;
+    for (let tick = first; tick < end; tick++) {
+      const value = column[tick % this.capacity];
+      if (value < low) { low = value; lowest = tick; }
+      if (value > high) { high = value; highest = tick; }
+      if (Number.isNaN(value)) missing++;
+    }
+    return { first, end, low, lowest, high, highest, missing };
+  }
+
   // A line of about 2 * `bins` points, less `origin`. Each bin keeps its extremes, so no spike is
   // hidden, and a NaN if it has a gap. `low` and `high` are the extremes of them all.
   line(name, from, to, zeroTick, bins, origin = 0) {
-    const { capacity, periodS, stride } = this, column = this.columns[name];
+    const { periodS, stride } = this;
+    const kept = (this.bins[name] ??= new Array(KEPT_BINS).fill(null));
     const width = Math.max(1, Math.ceil((to - from) / bins / stride)) * stride;
     [from, to] = [Math.max(from, this.start), Math.min(to, this.end)];
     const most = 3 * (Math.ceil(Math.max(0, to - from) / width) + 1);
@@ -76,14 +92,9 @@ export class History {
     // Bins start at multiples of their width, or the line would shimmer as it scrolls.
     for (let bin = from - (from % width); bin < to; bin += width) {
       const first = Math.max(bin, from), end = Math.min(bin + width, to);
-      let lowest = 0, highest = 0, missing = 0, low = Infinity, high = -Infinity;
-      for (let tick = first, at = first % capacity; tick < end; tick++) {
-        const value = column[at];
-        if (++at === capacity) at = 0;
-        if (value < low) { low = value; lowest = tick; }
-        if (value > high) { high = value; highest = tick; }
-        if (Number.isNaN(value)) missing++;
-      }
+      const slot = (bin / width) % KEPT_BINS;
+      if (kept[slot]?.first !== first || kept[slot].end !== end) kept[slot] = this.summarise(name, first, end);
+      const { low, lowest, high, highest, missing } = kept[slot];
       if (low <= high) {
         put(Math.min(lowest, highest), lowest < highest ? low : high);
         if (low < high) put(Math.max(lowest, highest), lowest < highest ? high : low);

@@ -5,18 +5,21 @@ import { FONT, GRID, INK, ZERO_LINE, marks } from "./axes.js";
 
 let canvas = null;
 
-function paintLine(pen, { x, y, color, width }, toX, toY) {
+// Without a GPU, a noisy line that is wider than a pixel is slow to stroke. So a bold one is two
+// thin ones, side by side.
+function paintLine(pen, { x, y, color, bold }, toX, toY) {
   pen.strokeStyle = color;
-  pen.lineWidth = width;
-  pen.beginPath();
-  let down = false;
-  for (let i = 0; i < x.length; i++) {
-    const known = !Number.isNaN(y[i]);
-    if (known && down) pen.lineTo(toX(x[i]), toY(y[i]));
-    else if (known) pen.moveTo(toX(x[i]), toY(y[i]));
-    down = known;
+  for (const shift of bold ? [-0.35, 0.35] : [0]) {
+    pen.beginPath();
+    let down = false;
+    for (let i = 0; i < x.length; i++) {
+      const known = !Number.isNaN(y[i]);
+      if (known && down) pen.lineTo(toX(x[i]) + shift, toY(y[i]) + shift);
+      else if (known) pen.moveTo(toX(x[i]) + shift, toY(y[i]) + shift);
+      down = known;
+    }
+    pen.stroke();
   }
-  pen.stroke();
 }
 
 function paintPanel(pen, { left, width }, { top, height, low, high, lines }, times, toX) {

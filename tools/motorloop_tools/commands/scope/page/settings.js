@@ -7,7 +7,7 @@ const SEND_EVERY_MS = 80; // while a slider is dragged
 
 const rounded = (value, digits) => Number(value.toPrecision(digits));
 const brief = (value) =>
-  Math.abs(value) >= 1e6 ? value.toExponential(0).replace("+", "") : String(rounded(value, 3));
+  Math.abs(value) >= 1e6 ? rounded(value, 3).toExponential().replace("+", "") : String(rounded(value, 3));
 
 // A logarithmic slider runs from `slider_low`, and keeps its first notch for the true low end.
 function toValue({ low, high, slider_low, slider_high, log }, notch) {

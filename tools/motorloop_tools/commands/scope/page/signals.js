@@ -10,6 +10,7 @@ export function panelsFor(columns, motors, motor) {
   const others = motors.map((name, index) => ({ name, index })).filter(({ index }) => index !== motor);
   const ofOthers = (reading, off) => others.map(({ name, index }, i) => (
     { column: `${reading}_${index}`, name, color: OTHER_MOTORS[i % OTHER_MOTORS.length], off }));
+  const narrow = innerWidth <= 940; // the controls then take a third of the height
   const panels = [
     { unit: "rpm", share: 3, least: 5, decimals: 1, signals: [
       { column: "speed_rpm", name: "speed", color: BLUE, main: true },
@@ -21,7 +22,7 @@ export function panelsFor(columns, motors, motor) {
       { column: "target_deg", name: "target", color: ORANGE, fromStart: true },
     ] },
     { unit: "degrees", share: 1.3, least: 1, decimals: 2, signals: [
-      { column: "error_deg", name: "position error", color: PURPLE, main: true },
+      { column: "error_deg", name: "position error", color: PURPLE, main: true, off: narrow },
     ] },
     { unit: "duty", share: 2.5, least: 0.05, decimals: 3, signals: [
       { column: "duty", name: "duty", color: BLACK, main: true },

@@ -3,7 +3,7 @@
 import { fixed, roundStep } from "./axes.js";
 import { element, setText } from "./dom.js";
 
-const BEFORE_COLOR = "#b4bcc8";
+const BEFORE_COLOR = "#a9b2bf";
 const LEAST_DRAG_PX = 5;
 
 // The ends move in steps, or the axis would tremble with the noise.
@@ -98,19 +98,19 @@ export class Traces {
   // `shown` and `before` are each {history, zeroTick}. The range is in seconds from that tick.
   draw(shown, before, range) {
     const layout = (this.layout ??= this.measure());
-    const lineOf = (source, signal, color, width) => {
+    const lineOf = (source, signal, color) => {
       const { history, zeroTick } = source;
       const [from, to] = range.map((seconds) => zeroTick + Math.round(seconds / history.periodS));
       const line = history.line(signal.column, from - 1, to + 2, zeroTick, layout.area.width / 2,
         originOf(source, signal));
-      return { ...line, column: signal.column, color, width };
+      return { ...line, column: signal.column, color, bold: signal.main };
     };
     const panels = layout.panels.map(({ panel, top, height }) => {
       const signals = panel.signals.filter(({ tick }) => tick.checked);
       const compared = before ? signals.filter(({ main }) => main) : [];
       const lines = [
-        ...compared.map((signal) => lineOf(before, signal, BEFORE_COLOR, 2.5)),
-        ...signals.map((signal) => lineOf(shown, signal, signal.color, signal.main ? 1.8 : 1)),
+        ...compared.map((signal) => lineOf(before, signal, BEFORE_COLOR)),
+        ...signals.map((signal) => lineOf(shown, signal, signal.color)),
       ];
       return { top, height, lines, ...rangeOf(lines, panel) };
     });
