@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 from motorloop.loop.signals import OFF
 from motorloop_tools.commands.identify import cells, names
 from motorloop_tools.commands.identify.cells import Array
-from motorloop_tools.commands.identify.table import Column, Table
+from motorloop_tools.commands.identify.table import MIN_ROWS, Column, Table
 from motorloop_tools.errors import UserError
 
 
@@ -19,6 +19,7 @@ class Choice:
     input: Column | None  # None with --step
     output: Column
     is_position: bool | None  # None where only the fit can tell
+    counter: Column | None = None  # the number of each sample, in a log with no time
 
 
 def _finite(column: Column) -> Array:
@@ -36,6 +37,19 @@ def _is_constant(column: Column) -> bool:
 
 def counts_rows(column: Column) -> bool:
     return column.form.kind == "number" and np.mean(np.diff(_finite(column)) == 1) > 0.9
+
+
+def _without_restarts(column: Column) -> Column:
+    """As if it had gone on rising each time that it started again."""
+    steps = np.diff(_finite(column))
+    return replace(column, values=np.cumsum(np.where(steps < 0, np.median(steps), steps)))
+
+
+def _is_restarting_time(column: Column) -> bool:
+    if np.mean(np.diff(_finite(column)) < 0) > 1 / MIN_ROWS or len(_finite(column)) < 2 * MIN_ROWS:
+        return False
+    joined = _without_restarts(column)
+    return _is_like_time(joined) and _unevenness(joined) < 0.3
 
 
 def _is_like_time(column: Column) -> bool:
@@ -102,6 +116,8 @@ def _time(table: Table, free: list[Column]) -> Column:
         return shaped[0]
     if table.monitor_clock:
         return table.monitor_clock
+    if found := [c for c in free if not names.role(c.name) and _is_restarting_time(c)]:
+        return min(found, key=lambda c: (counts_rows(c), _unevenness(_without_restarts(c))))
     raise UserError(
         f"found no time among {_listing(table.columns)}; name it with --time, or give the time "
         "between rows with --period SECONDS (motor.stream() prints every 0.05 s by default)"
@@ -161,7 +177,8 @@ def choose(table: Table, args: Namespace) -> Choice:
         if all(map(_is_constant, speeds)) and having("position"):
             speeds = []
         output, is_position = _only(speeds, "speed", "--speed"), not speeds
-        output = output or _only(having("position"), "position", "--position")
+        positions = [c for c in having("position") if not counts_rows(c)]  # as "count" may
+        output = output or _only(positions, "position", "--position")
     if not drive and args.step is None:
         ranked = [having(role) for role in ("duty", "input", "volts")]
         varying = [found for found in ranked if not all(map(_is_constant, found))]
@@ -213,4 +230,6 @@ def choose(table: Table, args: Namespace) -> Choice:
     for column in filter(None, (time, drive, output)):
         cells.check_certain(column.form, str(column))
     drive = drive and _without_coasting(table, drive)
-    return Choice(time, drive, output, is_position if known_kind else None)
+    counters = (c for c in free if c is not output and counts_rows(c))
+    counter = None if time else next(counters, None)
+    return Choice(time, drive, output, is_position if known_kind else None, counter)

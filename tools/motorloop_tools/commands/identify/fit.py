@@ -21,6 +21,15 @@ _SEARCH_ROWS = 3000
 SEARCH_CHANGES = 20_000
 WORTH_A_TERM = 0.7  # an extra term must cut the squared error to this share
 _FRICTION_ROWS = 100  # or, for friction, by the error of this many rows
+_CLEAR_WAIT = 12  # what a wait before the rise must save, in variances of an independent sample
+_RISING = 0.2  # of a lag's first slope
+_NO_OPENING = 0.02  # of the final speed; a first speed below this is rest
+_LOW_START = 0.42  # of the final speed; a rise from below this is taken to have begun at rest
+_LATEST_START = 0.85  # of the final speed; from above this, too little of the rise is left
+_NO_STEP = (
+    "the input never changes, and the motor does not start from rest; give the size of the step "
+    "with --step SIZE, or another column with --input"
+)
 
 
 @dataclass
@@ -57,6 +66,8 @@ class Fit:
     slopes: tuple[float, float] | None = None  # at low and high inputs, if the speed is a curve
     inputs: tuple[float, float] | None = None  # the least and the most while turning
     input_came_first: bool = False  # a row holds the input that led up to it
+    opening: float = 0.0  # the first speed as a share of the last, if one step is already rising
+    missed_start: bool = False  # that rise was taken to have begun at rest, before the first row
 
 
 @dataclass
@@ -231,6 +242,17 @@ def _errors(problem: Problem, tau: float, delay: float) -> tuple[float, float]:
     return float(spread[0] / (abs(weights[0]) or 1e-100)), float(spread[-2])
 
 
+def _late_errors(problem: Problem, tau: float) -> tuple[float, float]:
+    """As `_errors`, after a missed start: there is no delay, and the final speed sets the gain."""
+    weights, residuals = problem.solve(tau, 0)
+    design = problem.design(tau, 0)
+    slope = weights @ (problem.design(tau * 1.001, 0) - design) * 1000
+    level = problem.lags[0].mean(np.array([1e3 * problem.length]), None, tau, 0)[0]
+    spread = spreads(np.vstack([design[0] - level, *design[1:], slope]), residuals)
+    final = abs(weights[0] * level + weights[-1]) or 1e-100
+    return float(spread[-2] / final), float(spread[-1])
+
+
 def rows_per_sample(residuals: Array, most_likeness: float) -> float:
     """Errors that persist from row to row are worth fewer independent samples."""
     likeness = np.clip(1 - _noise(residuals) ** 2 / (np.var(residuals) or 1), 0, most_likeness)
@@ -272,6 +294,43 @@ def measured(signals: Signals, is_position: bool) -> tuple[Speeds, int, int]:
     return speeds[good], spikes + int(np.sum(~good)), apart
 
 
+def _opening(problem: Problem, tau: float, delay: float, level: float) -> tuple[float, float]:
+    """For one step that is rising from the first row: `Fit.opening` and tau. Otherwise 0."""
+    speeds = problem.speeds
+    problem.has_offset, had_offset = True, problem.has_offset
+    prompt_tau = problem.refine(tau, 0, has_delay=False)[0]
+    weights, prompt = problem.solve(prompt_tau, 0)
+    problem.has_offset = had_offset
+    residuals = problem.solve(tau, delay)[1]
+    chance = _CLEAR_WAIT * np.var(residuals) * rows_per_sample(residuals, 0.8)
+    saved = prompt @ prompt - residuals @ residuals
+    # A speed that is measured less often than it is logged seems to wait, too.
+    rising = speeds.values[: max(3, np.searchsorted(speeds.start, speeds.start[0] + delay + tau))]
+    repeats = np.diff(np.flatnonzero(np.diff(rising)))
+    held = float(np.median(repeats)) if len(repeats) > 1 else 1.0
+    waits = saved > chance and delay > (held - 0.5) * problem.period
+    final = weights[-1] + weights[0] * level or 1e-100
+    if waits:  # so does a rise that is straighter than a lag's, but that is not flat at first
+        row = max(int(np.ceil(held)), int(delay / problem.period))
+        row = min(row, len(speeds.values) - 1)
+        risen = (speeds.values[row] - speeds.values[0]) * np.sign(final)
+        expected = abs(final - speeds.values[0]) * (speeds.start[row] - speeds.start[0]) / tau
+        never_falls = np.all(np.diff(speeds.values[: 2 * row + 1]) * final >= 0)
+        noises = 1.5 if never_falls and row > 1 else 4
+        if risen < max(_RISING * expected, noises * _noise(residuals)):
+            return 0.0, tau
+        return float(speeds.values[0] / final), prompt_tau
+    if not had_offset and saved > -chance:
+        return 0.0, tau
+    return float(weights[-1] / final), prompt_tau
+
+
+def _began_at_rest(opening: float, tau: float, signals: Signals, period: float) -> bool:
+    """Or else the step was from a steady speed, which looks the same but for the time stamps."""
+    missed = -tau * np.log(1 - opening)
+    return bool(opening < _LOW_START or missed < 1.5 * period or missed < signals.lead + period / 2)
+
+
 def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
     """With `step`, the input rises by that much at the first row, and the delay takes up a wait."""
     speeds, spikes, apart = measured(signals, is_position)
@@ -281,8 +340,8 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
     drive, hint = signals.input, 0.0
     first = smooth[0]
     if is_position:  # the first mean is half a window late
-        opening = np.diff(signals.output[:2]) / np.diff(signals.time[:2])
-        first = min(first, 1.5 * first - 0.5 * smooth[apart], opening[0], key=abs)
+        first_means = np.diff(signals.output[:2]) / np.diff(signals.time[:2])
+        first = min(first, 1.5 * first - 0.5 * smooth[apart], first_means[0], key=abs)
     at_rest = abs(first) < 0.15 * np.abs(smooth).max()
     is_steady = np.ptp(drive) <= 0.1 * np.abs(drive).max() and (at_rest or not np.ptp(drive))
     if step is not None:
@@ -290,11 +349,8 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
         values = speeds.values - speeds.values.mean()
         hint = float(speeds.start[np.argmax(np.abs(np.cumsum(values)))] - signals.time[0])
     elif is_steady:
-        if not (at_rest and drive[0]):
-            raise UserError(
-                "the input never changes, and the motor does not start from rest; give the size "
-                "of the step with --step SIZE, or another column with --input"
-            )
+        if not drive[0]:
+            raise UserError(_NO_STEP)
         starts = ["rest"]
     else:
         starts = ["settled", *(["rest"] if at_rest and drive[0] else []), "free"]
@@ -316,15 +372,31 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
         terms, tau, delay = _best_terms(signals, speeds, options, hint)
     problem = _problem(signals, terms, speeds, rough=False)
     tau, delay = problem.refine(tau, delay, steps=8)
+    opening, missed_start, level = 0.0, False, float(signals.input.mean())
+    if step is not None or is_steady:
+        opening, prompt_tau = _opening(problem, tau, delay, level)
+        opening = opening if _NO_OPENING < opening < _LATEST_START else 0.0
+        # A column gives the input's level, which sets the final speed wherever the rise began.
+        if opening and (step is None or _began_at_rest(opening, tau, signals, problem.period)):
+            missed_start, problem.has_offset, tau, delay = True, True, prompt_tau, 0.0
+    if is_steady and step is None and not (at_rest or missed_start):
+        raise UserError(_NO_STEP)
     weights, residuals = problem.solve(tau, delay)
     gain, predicted = float(weights[0]), speeds.values - residuals
-    if is_steady and step is None and delay < problem.period / 2:
-        # The first row came a little after the step, so the rise began from 0, not from that row.
-        gain += float(weights[-1] / drive.mean())
+    errors = _late_errors(problem, tau) if missed_start else _errors(problem, tau, delay)
+    if missed_start or (is_steady and step is None and delay < problem.period / 2):
+        gain += float(weights[-1] / level)  # the rise began from 0, not from the first row
+    elif opening:
+        opening = float(weights[-1] / (weights[-1] + gain * level))
     friction = 0.0
     if terms.direction is not None:
         friction = -weights[1] / gain
-    elif gain and step is None and (drive.min() > 0 or drive.max() < 0) and not at_rest:
+    elif (
+        gain
+        and step is None
+        and (drive.min() > 0 or drive.max() < 0)
+        and not (at_rest or is_steady)
+    ):
         friction = -weights[-1] / gain * np.sign(drive[0])  # where the line meets zero speed
     return Fit(
         gain,
@@ -335,6 +407,8 @@ def fit(signals: Signals, is_position: bool, step: float | None) -> Fit:
         predicted,
         spikes + count - len(speeds.values),
         terms.start == "rest",
-        *_errors(problem, tau, delay),
+        *errors,
         misfit(predicted, residuals, apart),
+        opening=opening,
+        missed_start=missed_start,
     )

@@ -3,13 +3,14 @@
 import math
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from motorloop_tools.commands.identify import columns, names, runs, signals, table, text
-from motorloop_tools.commands.identify.fit import WORTH_A_TERM, Fit, fit
+from motorloop_tools.commands.identify import columns, names, one_step, runs, signals, table, text
+from motorloop_tools.commands.identify.fit import WORTH_A_TERM, Fit, Speeds, fit, measured
 from motorloop_tools.commands.identify.turning import fit_turning, input_first
 from motorloop_tools.errors import UserError
 
@@ -20,8 +21,8 @@ _LIKELY_SLOW_PERIOD_S = (0.001, 10.0)  # of samples that are too slow to show ta
 _LONGEST_DELAY_S = 0.1  # that Motor allows
 _LONG_FILE_LINES = 100_000
 _ESTIMATOR_LAG_S = 0.0044  # of the speed that motorloop records, for all but coarse encoders
-_OUR_STEP = ["time_s", "setpoint_rpm", "speed_rpm", "duty"]
-_OUR_STREAM = ["setpoint", "speed", "duty", "P", "I", "D"]
+_OUR_RECORDING = {"time_s", "setpoint_rpm", "speed_rpm", "duty"}  # from step, the scope or connect
+_OUR_STREAM = {"setpoint", "speed", "duty", "P", "I", "D"}
 
 
 @dataclass
@@ -43,6 +44,8 @@ class Model:
     start_duty: float | None
     start_wait_s: float | None  # by which the start came later than the delay explains
     gain_range: tuple[float, float] | None  # at low and high inputs, if the speed is a curve
+    shows_slope: bool  # if not, friction is hidden in the gain
+    shows_delay: bool
 
 
 @dataclass
@@ -56,6 +59,7 @@ class Result:
     notes: list[str]
     refusal: str | None
     why_no_tau: str | None
+    left_out: Speeds | None  # after the end of a step
 
 
 def _check_flags(args: Namespace) -> None:
@@ -151,6 +155,9 @@ def _best_fit(clean: signals.Signals, is_position: bool, step: float | None) -> 
     """The plain lag, unless the motor sticks or its speed is a curve of the input."""
     best, time = fit(clean, is_position, step), clean.time
     is_one_step = np.count_nonzero(np.diff(clean.input)) <= 1
+    if is_one_step and not is_position and best.delay < np.median(np.diff(time)) / 2:
+        if not _is_too_slow(best, time):
+            best = one_step.fit_after_late_input(clean) or best
     is_exact = best.misfit < 0.003 and not best.spikes and not _why_no_tau(best, time)
     is_exact = is_exact and not _may_be_stuck(best)
     if step is not None or is_exact or (is_one_step and not _is_too_slow(best, time)):
@@ -179,6 +186,40 @@ def _fit_either(
         if not _refusal(other, clean.time) and (is_worse or other.misfit < found.misfit):
             return other, True
     return found, bool(is_position)
+
+
+def _goes_one_way(values: np.ndarray) -> bool:
+    return bool(np.abs(np.diff(values)).sum() < 1.1 * np.ptp(values))
+
+
+def _fit_one_step(
+    clean: signals.Signals, is_position: bool | None, step: float | None
+) -> tuple[signals.Signals, Fit, bool]:
+    """Up to the switch-off or the next step. Also gives the rows that were fitted."""
+    if driven := one_step.until_switch_off(clean, bool(is_position), step):
+        with suppress(UserError):  # the whole log gives the better reason
+            return driven, *_fit_either(driven, is_position, step)
+    may_be_position = is_position is None
+    found, is_position = _fit_either(clean, is_position, step)
+    if may_be_position and found.misfit > 0.01 and _goes_one_way(clean.output):
+        # A position that comes to rest is like a speed that settles, but for its straight part.
+        with suppress(UserError):
+            if driven := one_step.until_switch_off(clean, True, step):
+                other = _best_fit(driven, True, step)
+                is_clear = one_step.has_settled(driven, other) and other.misfit < found.misfit / 2
+                if is_clear and not _why_no_tau(other, driven.time):
+                    return driven, other, True
+    if found.misfit > 0.03 and (first := one_step.until_second_step(clean, is_position, step)):
+        return first, *_fit_either(first, is_position, step)
+    return clean, found, is_position
+
+
+def _shows_slope(found: Fit, drive: np.ndarray) -> bool:
+    """One level of input, from rest, cannot tell friction from a lower gain."""
+    driven = np.abs(drive)[np.abs(drive) > 0.01 * np.abs(drive).max()]
+    low, high = np.percentile(driven, (20, 80)) if len(driven) else (0, 0)
+    never_rests = not found.from_rest and len(driven) == len(drive) and np.ptp(driven) > 0
+    return bool(found.friction or high - low > 0.2 * high or never_rests)
 
 
 def _start(clean: signals.Signals, found: Fit) -> runs.Start | None:
@@ -225,8 +266,13 @@ def identify(path: Path, args: Namespace) -> Result:
     clean = signals.clean(choice, args.period)
     progress(f"fitting {len(clean.time):,} rows")
     origin = 0.0 if clean.time[0] < 0 < clean.time[-1] else clean.time[0]
+    clean.lead = float(origin) if origin < np.ptp(clean.time) / 4 else 0.0
     clean.time = clean.time - origin
-    found, is_position = _fit_either(clean, choice.is_position, args.step)
+    whole = clean
+    if np.ptp(clean.input):
+        found, is_position = _fit_either(clean, choice.is_position, args.step)
+    else:
+        clean, found, is_position = _fit_one_step(clean, choice.is_position, args.step)
     choice = replace(choice, is_position=is_position)
     refusal, why_no_tau = _refusal(found, clean.time), _why_no_tau(found, clean.time)
     if np.array_equal(clean.input, clean.output):
@@ -247,17 +293,25 @@ def identify(path: Path, args: Namespace) -> Result:
     per_second = 1 / seconds if is_position else 1.0
     gain = found.gain * per_second
     tau_s, delay_s, notes = found.tau * seconds, found.delay * seconds, clean.notes
-    if found.from_rest and args.step is None:
+    shows_delay = not found.missed_start
+    if clean is not whole:
+        notes.append(
+            f"Only the first {np.ptp(clean.time) * seconds:.3g} s were fitted, as a switch-off or "
+            "another step seems to follow."
+        )
+    if found.opening:
+        notes += one_step.opening_notes(found, gain, args.step is None)
+    elif found.from_rest and args.step is None:
         if abs(clean.input[0]) > 0.05 * np.abs(clean.input).max():
             notes.append("The log begins at the step, so the input before it was taken as 0.")
-    if not np.ptp(clean.input):
+    if not np.ptp(clean.input) and shows_delay:
         delay_s = max(0.0, delay_s + float(clean.time[0]) * seconds)
         if delay_s > max(0.05, tau_s / 2):
             notes.append(
                 f"The speed starts to change at {delay_s:.3g} s. That was taken as the moment of "
                 "the step, so the delay is unknown, and is given as 0."
             )
-            delay_s = 0.0
+            delay_s, shows_delay = 0.0, False
         else:
             notes.append("The delay assumes that the step came at the start of the log.")
     if not refusal:
@@ -265,15 +319,15 @@ def identify(path: Path, args: Namespace) -> Result:
     if not refusal and not why_no_tau and not 0.001 < tau_s < 20:
         notes.append("This time constant is unlikely for a motor. Check the unit of time.")
 
-    titles = [column.name for column in log.columns]
+    titles = {column.name for column in log.columns}
     rpm = names.rpm_per_unit(choice.output.name, is_position)
     duty = choice.input and names.duty_per_unit(choice.input.name, np.abs(clean.input).max())
-    is_ours = titles[:4] == _OUR_STEP and choice.output.number == 3
-    if titles[:6] == _OUR_STREAM and choice.output.number == 2:
+    is_ours = titles >= _OUR_RECORDING and choice.output.name == "speed_rpm"
+    if titles >= _OUR_STREAM and choice.output.name == "speed":
         is_ours, rpm = True, 1.0
-        duty = 0.01 if choice.input and choice.input.number == 3 else None
+        duty = 0.01 if choice.input and choice.input.name == "duty" else None
     is_good = found.misfit < 0.05 and found.tau_error < 0.12 and found.gain_error < 0.04
-    is_good = is_good and not why_no_tau
+    is_good = is_good and not why_no_tau and (found.missed_start or not found.opening)
     residuals = found.speeds.values - found.predicted
     start_input = float(start.started) if start and start.is_known else None
     is_late = start and start.wait > max(found.tau, np.median(np.diff(clean.time)))
@@ -287,7 +341,7 @@ def identify(path: Path, args: Namespace) -> Result:
         quality="poor" if refusal or not math.isfinite(gain) else "good" if is_good else "fair",
         r_squared=float(1 - np.nanvar(residuals) / (np.var(found.speeds.values) or 1)),
         rows=len(clean.time),
-        skipped_lines=log.lines - len(clean.time),
+        skipped_lines=log.lines - len(whole.time),
         time_unit=unit or "unknown unit",
         friction_input=found.friction or None,
         start_input=start_input,
@@ -295,5 +349,13 @@ def identify(path: Path, args: Namespace) -> Result:
         start_duty=start_input * duty if start_input and duty else None,
         start_wait_s=float(start.wait * seconds) if start and is_late else None,
         gain_range=found.slopes and (found.slopes[0] * per_second, found.slopes[1] * per_second),
+        shows_slope=_shows_slope(found, clean.input),
+        shows_delay=shows_delay and not why_no_tau,
     )
-    return Result(model, found, clean, choice, seconds, source, notes, refusal, why_no_tau)
+    left_out = None
+    if clean is not whole:
+        speeds = measured(whole, is_position)[0]
+        left_out = speeds[speeds.time > clean.time[-1]]
+    return Result(
+        model, found, clean, choice, seconds, source, notes, refusal, why_no_tau, left_out
+    )

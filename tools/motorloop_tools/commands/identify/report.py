@@ -67,6 +67,8 @@ def figures(result: Result) -> list[str]:
         lines.append(f"curve     the slope goes from {low:.3g} at low inputs to {high:.3g} at high")
     if model.tau is None:
         lines.append("tau       not shown by this log, nor is the delay")
+    elif not model.shows_delay:
+        lines += [f"tau       {model.tau:.3g} s", "delay     0 s (not shown by this log)"]
     else:
         lines.append(f"tau       {model.tau:.3g} s")
         lines.append(
@@ -132,6 +134,9 @@ def draw(result: Result, name: str, out: Path) -> None:
     measured, predicted = found.speeds.values * scale, found.predicted * scale
     speeds.plot(*_trace(time_s, measured, gaps_s), ".", markersize=3, label="recorded")
     speeds.plot(*_trace(time_s, predicted, gaps_s), label="model")
+    if rest := result.left_out:
+        trace = _trace(rest.time * result.seconds_per_unit, rest.values * scale, gaps_s[:0])
+        speeds.plot(*trace, ".", markersize=3, color="silver", label="left out")
     label = _printable(choice.output.name)[:36] or str(choice.output)
     speeds.set_ylabel(label + (" per second" if choice.is_position else ""), parse_math=False)
     errors.plot(*_trace(time_s, measured - predicted, gaps_s), linewidth=0.8)

@@ -28,6 +28,7 @@ class Signals:
     output: Array
     rows: Rows  # of the table
     notes: list[str]
+    lead: float = 0.0  # from time 0 to the first row, if the clock seems to start with the log
 
     @cached_property
     def gaps(self) -> Rows:
@@ -35,6 +36,10 @@ class Signals:
         steps = np.diff(self.time)
         longest = np.argsort(steps)[-_MOST_GAPS:]
         return np.sort(longest[steps[longest] > _GAP_STEPS * np.percentile(steps, 90)])
+
+    def __getitem__(self, part: slice) -> "Signals":
+        time, drive, output = self.time[part], self.input[part], self.output[part]
+        return Signals(time, drive, output, self.rows[part], self.notes, self.lead)
 
 
 def _longest_rising(time: Array) -> Rows:
@@ -53,31 +58,70 @@ def _longest_rising(time: Array) -> Rows:
     return np.array(kept[::-1])
 
 
-def _in_order(time: Array, drive: Array, is_clock: bool, notes: list[str]) -> tuple[Array, Rows]:
-    """The unwrapped time, and the rows of one run that are in order."""
+def _usual_step(time: Array) -> float:
     steps = np.diff(time)
-    usual = np.percentile(np.abs(steps[steps != 0]), 80)
+    return float(np.percentile(np.abs(steps[steps != 0]), 80))
+
+
+def _without_wraps(time: Array, is_clock: bool) -> Array:
+    steps, usual = np.diff(time), _usual_step(time)
     for wrap in _CLOCK_WRAPS if is_clock else _COUNTER_WRAPS:
         if wrap > 200 * usual:
             turns = np.round(steps / wrap) * (np.abs(np.abs(steps) - wrap) <= 3 * usual)
             time = time - wrap * np.cumsum(np.append(0, turns))
-    # A torn stamp is out of line alone; after a restart, the rows that follow are as well.
-    restarts = [
-        at
+    return time
+
+
+def _restarts(time: Array) -> list[int]:
+    """A torn stamp is out of line alone; after a restart, the rows that follow are as well."""
+    return [
+        int(at)
         for at in np.flatnonzero(np.diff(time) < 0) + 1
         if 3 <= at <= len(time) - 3 and time[at : at + 3].max() < time[at - 3 : at].min()
     ]
-    runs = np.split(np.arange(len(time)), restarts)
-    rows = max(runs, key=lambda run: (len(run) >= MIN_ROWS and np.ptp(drive[run]) > 0, len(run)))
-    if restarts:
-        notes.append(f"The time starts again, making {len(runs)} runs; the longest was used.")
+
+
+def _breaks(values: Array, restarts: list[int]) -> bool:
+    """Whether the values jump at many of these rows, as they do not where a counter only wraps."""
+    least, jumps = 0.1 * np.ptp(median_filter(values, 5, mode="nearest")), 0
+    for at in restarts:
+        before, after = values[max(0, at - 4) : at - 1], values[at : at + 3]
+        nearby = max(np.ptp(before), np.ptp(after) / 2)
+        jumps += abs(after[0] - np.median(before)) > max(least, 2 * nearby)
+    return jumps > len(restarts) / 4
+
+
+def _count_restarts(choice: Choice, rows: Rows) -> list[int]:
+    """Empty if the motor carries on from each run to the next, which makes them one run."""
+    restarts = _restarts(choice.counter.values[rows]) if choice.counter else []
+    output = choice.output.values[rows]
+    speed = np.diff(output, append=output[-1]) if choice.is_position else output
+    return restarts if restarts and (_breaks(output, restarts) or _breaks(speed, restarts)) else []
+
+
+def _best_run(runs: list[Rows], drive: Array, output: Array) -> int:
+    """The longest, of those in which the motor answers and then of those with a change of input."""
+    spans = [
+        np.ptp(median_filter(output[run], 5, mode="nearest")) if len(run) >= MIN_ROWS else 0
+        for run in runs
+    ]
+    least = 0.15 * max(spans)
+    ranks = [
+        (span > least, np.ptp(drive[run]) > 0, len(run))
+        for run, span in zip(runs, spans, strict=True)
+    ]
+    return ranks.index(max(ranks))
+
+
+def _in_order(time: Array, rows: Rows) -> Rows:
+    usual = _usual_step(time)
     rows = rows[_longest_rising(time[rows])]
     for _ in range(3):  # a torn stamp at either end is in order, but far from the rest
         if len(rows) > MIN_ROWS:
             gaps = np.diff(time[rows])
             far = 10 * max(usual, gaps[3:-3].max())
             rows = rows[int(gaps[0] > far) : len(rows) - int(gaps[-1] > far)]
-    return time, rows
+    return rows
 
 
 def _glitches(drive: Array) -> NDArray[np.bool_]:
@@ -109,9 +153,23 @@ def clean(choice: Choice, period_s: float | None) -> Signals:
         raise not_time
     notes: list[str] = []
     is_clock = choice.time is not None and choice.time.form.kind == "clock"
-    time, kept = _in_order(time[rows], drive[rows], is_clock, notes)
-    if len(kept) < max(MIN_ROWS, len(rows) / (20 if notes else 2)):
+    time = _without_wraps(time[rows], is_clock)
+    restarts = _restarts(time) if choice.time else _count_restarts(choice, rows)
+    if len(restarts) > len(rows) / MIN_ROWS:
         raise not_time
+    runs = np.split(np.arange(len(rows)), restarts)
+    best = _best_run(runs, drive[rows], output[rows]) if restarts else 0
+    kept = _in_order(time, runs[best])
+    if len(kept) < max(MIN_ROWS, len(runs[best]) / 2):
+        raise not_time
+    if restarts:
+        number, low, high = best + 1, runs[best][0] + 1, runs[best][-1] + 1
+        if rows[0] > rows[-1]:  # newest first
+            number, low, high = len(runs) - best, len(rows) + 1 - high, len(rows) + 1 - low
+        notes.append(
+            f"The {'time' if choice.time else 'sample count'} starts again, so only run {number} "
+            f"of {len(runs)} was fitted: rows {low:,} to {high:,} of the data."
+        )
     time, rows = time[kept], rows[kept]
 
     first = np.flatnonzero(np.append(True, np.diff(time) > 0))

@@ -29,7 +29,7 @@ def gains(model: Model) -> tuple[str | None, str]:
     max_rpm = model.rpm_per_duty * (1 - friction)
     try:
         units = Units(_COUNTS_PER_REV, max_rpm, _PERIOD_US)
-        exact = {"kf": 1 / model.rpm_per_duty, **({"friction": friction} if friction else {})}
+        exact = {"kf": 1 / model.rpm_per_duty, "friction": friction}
         if model.tau is not None and model.delay is not None:
             delay_s = model.delay - model.estimator_lag_s  # the tuning rule adds that lag itself
             # The loop must be stable where a curve is steepest.
@@ -40,14 +40,21 @@ def gains(model: Model) -> tuple[str | None, str]:
             )
         if model.start_duty:
             exact["start_duty"] = model.start_duty
-        rounded = {name: float(f"{value:.3g}") for name, value in exact.items()}
+        # The motor may have better values of these, from autotune. A kf with the friction hidden
+        # in it would count that friction twice.
+        shown = {"friction": friction > 0, "kf": model.shows_slope, "delay": model.shows_delay}
+        left_out = [name for name in exact if not shown.get(name, True)]
+        rounded = {name: float(f"{exact[name]:.3g}") for name in exact if name not in left_out}
         check_gains(units, Settings(units, rounded).values)
     except ValueError as error:
         return None, f"No gains, because this motor is outside what Motor allows: {error}."
     line = ", ".join(f"{name}={value:g}" for name, value in rounded.items())
+    if not line:
+        return None, "No gains, because the log shows neither tau nor friction."
     if model.tau is None:
         return f"motor.gains({line})", "Without tau there is no kp or ki. The log does give these:"
+    kept = f"Not shown by this log, so left as the motor has them: {', '.join(left_out)}.\n"
     return f"motor.gains({line})", (
-        f"These gains assume {_COUNTS_PER_REV} counts per revolution, a {1e6 / _PERIOD_US:g} Hz "
-        f"loop and a max_rpm near {max_rpm:.0f}:"
+        f"{kept if left_out else ''}These gains assume {_COUNTS_PER_REV} counts per revolution, "
+        f"a {1e6 / _PERIOD_US:g} Hz loop and a max_rpm near {max_rpm:.0f}:"
     )
