@@ -26,6 +26,7 @@ else:  # an editor has deleted the modules, but not reset the board
     from motorloop import takeover
 
     takeover.retire_old_copy()
+    globals().pop("motor", None)  # a reused module; see below
     del takeover, sys.modules["motorloop.takeover"]  # its work is done, and the heap is small
 
 
