@@ -222,7 +222,7 @@ def test_keys_move_a_mecanum_robot_sideways(tmp_path):
         hello = await expect("hello")
         assert hello["strafes"] and {"rpm_0", "rpm_1", "rpm_2"} < {*hello["columns"]}
         await send({"do": "keys", "speeds": [0, 0, 100]})
-        while (pose := (await expect("state"))["pose"])[1] < 5:
+        while (pose := (await expect("state"))["pose"] or (0, 0))[1] < 5:
             pass
         assert abs(pose[0]) < 1
 
