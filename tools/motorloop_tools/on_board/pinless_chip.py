@@ -65,8 +65,9 @@ class StandIn:
             pins = (1, 2, 17, 18, 3, 4, 15, 16, 5, 6, 13, 14, 7, 8, 11, 12)
         a, b, c, d = pins[4 * len(self._motors) :][:4]
         motor = Motor((a, b), (c, d), watchdog=False, **keywords)
-        self.axis: Any = board.current().axes[-1]
-        self.axis.pipeline.feedback.parts[1] = self.axis.signals
+        axis: Any = board.current().axes[-1]
+        axis.pipeline.feedback.parts[1] = axis.signals
+        self.axis = axis
         self._motors.append(motor)
         return motor
 
