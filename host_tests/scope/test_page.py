@@ -163,6 +163,7 @@ def test_figures_belong_to_the_plot_shown(page, scope):
     assert page.locator("#figures dd").all_text_contents() == ["–", ""] * 4
 
 
+@pytest.mark.slow
 def test_identify_reads_the_live_view_too(page, scope, tmp_path, capsys):
     run(page, scope)
     until(lambda: scope.get(0, "rpm") > 57)
@@ -349,13 +350,14 @@ def test_ten_minutes_of_ticks_take_no_more_room_and_keep_their_spikes(page):
 
 
 def test_a_board_that_sends_every_20th_tick_has_an_unbroken_line(page):
-    lost, gaps = page.evaluate("""async () => {
+    lost, gaps, under_cursor = page.evaluate("""async () => {
         const { View } = await import(document.scripts[0].src.replace("main", "view"));
         const { live } = new View(["y"], 0.001, 20);
         for (let tick = 1; tick < 5000; tick += 20) if (tick !== 2001) live.add([tick, 1]);
-        return [live.lost, live.line("y", 0, 5000, 0, 500).y.filter(Number.isNaN).length];
+        const gaps = live.line("y", 0, 5000, 0, 500).y.filter(Number.isNaN).length;
+        return [live.lost, gaps, live.sampled(110)];
     }""")
-    assert (lost, gaps) == (20, 1)
+    assert (lost, gaps, under_cursor) == (20, 1, 101)
 
 
 def test_a_fault_is_explained_and_cleared(page, scope):

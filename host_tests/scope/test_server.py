@@ -184,6 +184,7 @@ def test_no_fault_names_a_call_and_only_the_cause_is_shown():
     assert both == ["right, stall: b."]
     advice = wording.with_buttons("Run robot.check(). Then call motor.clear()")
     assert advice == "Press Check robot. Then press Clear fault"
+    assert wording.with_buttons("Ctrl-C stops it.") == "Press Stop to end it."
 
 
 def robot_profile(folder, motors, more=""):
@@ -216,6 +217,7 @@ def test_letting_go_of_the_keys_or_a_bad_speed_stops_the_wheels_but_not_an_arm(t
         converse(scope, script)
 
 
+@pytest.mark.slow
 def test_keys_move_a_mecanum_robot_sideways(tmp_path):
     async def script(send, expect):
         await send({"do": "watch", "motor": 3})

@@ -22,6 +22,7 @@ def with_buttons(text: str) -> str:
         press = "" if not verb else "Press " if verb.istitle() else "press "
         return press + BUTTONS[call]
 
+    text = text.replace("Ctrl-C stops it", "Press Stop to end it")
     return _CALL.sub(button, text)
 
 

@@ -40,6 +40,14 @@ export class History {
     return tick >= this.start && tick < this.end ? this.columns[name][tick % this.capacity] : NaN;
   }
 
+  // The tick that was sent for this time. With a stride, most have no sample of their own.
+  sampled(tick) {
+    for (let back = 0; back < this.stride; back++) {
+      if (!Number.isNaN(this.at(this.names[0], tick - back))) return tick - back;
+    }
+    return tick;
+  }
+
   // The mean of the newest values, or NaN if there are none.
   recent(name, seconds) {
     let sum = 0, count = 0;

@@ -131,11 +131,11 @@ export class Traces {
     let valueOf = () => "";
     if (on) {
       const { shown } = this.drawn, { history, zeroTick } = shown;
-      const ticks = Math.round(this.secondsAt(this.pointerX) / history.periodS);
+      const tick = history.sampled(zeroTick + Math.round(this.secondsAt(this.pointerX) / history.periodS));
       valueOf = (signal, decimals) =>
-        fixed(history.at(signal.column, zeroTick + ticks) - originOf(shown, signal), decimals);
+        fixed(history.at(signal.column, tick) - originOf(shown, signal), decimals);
       this.cursor.style.left = `${this.pointerX}px`;
-      setText(this.cursor.firstElementChild, `${fixed(ticks * history.periodS, 3)} s`);
+      setText(this.cursor.firstElementChild, `${fixed((tick - zeroTick) * history.periodS, 3)} s`);
     }
     for (const { signals, decimals } of this.panels) {
       for (const signal of signals) setText(signal.readout, valueOf(signal, decimals));
