@@ -239,7 +239,7 @@ def test_the_scope_keeps_its_columns(folder):
     with chromium() as browser, served() as scope:
         page = browser.new_page()
         page.goto(scope.address, timeout=90_000)
-        page.wait_for_selector("#plot .js-line", state="attached")
+        page.wait_for_selector("#set-kp")
         with page.expect_download() as download:
             page.click("#csv")
         download.value.save_as("new.csv")

@@ -39,9 +39,7 @@ COMMANDS = (
     Command("run", "run", "run a program with the profile's motors"),
     Command("repl", "repl", "open the prompt"),
     Command("step", "step", "run a step test; save a CSV and a plot", _PLOTS),
-    Command(
-        "scope", "scope_arguments", "tune in the browser, with live traces", ("aiohttp", "numpy")
-    ),
+    Command("scope", "scope", "tune in the browser, with live traces", ("aiohttp", "numpy")),
     Command("serve", "serve", "offer a simulated robot to ROS 2"),
     Command("identify", "identify", "fit a model to a recording", _MATHS),
     Command("analyze", "analyze", "show why a loop is stable or not", ("control", *_MATHS)),

@@ -78,6 +78,8 @@ class Hookup:
 def sensor_volts(hookups: list[Hookup], pin: int, level: Callable[[int], float]) -> float | None:
     """What a sensor puts on a pin, if one does. Of a sensor that is shared, the first motor's."""
     for hookup in hookups:
+        if not hookup.sensors.is_on(pin, level):
+            continue
         for at, selecting, volts in hookup.sensors.outputs(hookup.plant):
             if at == pin and all(level(line) == high for line, high in selecting.items()):
                 return volts

@@ -1,5 +1,6 @@
 """A simulated motor's supply divider, current sensor, driver-fault line and analogue angle."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from motorloop_tools.sim.angle_output import AngleOutput
@@ -36,6 +37,14 @@ class Sensors:
             for source, volts in wired
             if source
         ]
+
+    def is_on(self, pin: int, level: Callable[[int], float]) -> bool:
+        """Whether one of them reaches the pin now. This is much quicker than `outputs`."""
+        for source in (self.supply, self.current, self.fault):
+            if source and source[0] == pin:
+                if all(level(line) == high for line, high in self._selecting(source).items()):
+                    return True
+        return bool(self.angle and self.angle.pin == pin)
 
     def _selecting(self, source: Source) -> dict[int, int]:
         return {pin: source[1] >> bit & 1 for bit, pin in enumerate(self.mux) if source[1:]}

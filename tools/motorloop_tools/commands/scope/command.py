@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import threading
 import webbrowser
+from argparse import Namespace
 
 from motorloop_tools import profiles
 from motorloop_tools.commands.scope import server
@@ -25,10 +26,10 @@ async def _serve(session: Session, title: str, open_browser: bool) -> None:
         session.close()  # before the loop ends, which waits for the threads that wait on the board
 
 
-def run(port: str, board: str, open_browser: bool) -> None:
-    profile = profiles.load(board)
+def run(args: Namespace) -> None:
+    port, profile = args.port, profiles.load(args.board)
     title = f"{profile.name}, simulated" if port == "sim" else f"board on port {port}"
     print("Connecting...", flush=True)
     session = Session.open(port, profile, vouched=True)
     with contextlib.suppress(KeyboardInterrupt):
-        asyncio.run(_serve(session, title, open_browser))
+        asyncio.run(_serve(session, title, not args.no_browser))

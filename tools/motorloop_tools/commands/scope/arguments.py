@@ -1,6 +1,6 @@
 """The flags of `motorloop scope`."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 
 from motorloop_tools.commands.common import flags
 
@@ -9,9 +9,3 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_board(parser)
     flags.add_port(parser)
     parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
-
-
-def run(args: Namespace) -> None:
-    from motorloop_tools.commands.scope import command
-
-    command.run(args.port, args.board, not args.no_browser)
