@@ -116,4 +116,5 @@ def _on_board(own: program.Program, port: str) -> None:
 def _tidy(traceback: str) -> str:
     """Leave out the lines that started the program, and name its files as its author does."""
     lines = traceback.replace(f'"/{_FOLDER}/', '"').splitlines(keepends=True)
-    return "".join(line for line in lines if not re.match(r'  File "(<stdin>|startup.py)"', line))
+    ours = re.compile(r'  File "(<stdin>|(/lib/motorloop/)?startup\.m?py)"')
+    return "".join(line for line in lines if not ours.match(line))
