@@ -1,5 +1,7 @@
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_autotune_fits_in_six_seconds_and_the_picos_memory(by_hand):
     """This time constant fills both the time and the samples."""

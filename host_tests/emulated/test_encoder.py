@@ -4,6 +4,8 @@ import pytest
 
 from support.emulated import PIO_CONTROLS
 
+pytestmark = pytest.mark.slow
+
 QUADRATURE = ((0, 0), (1, 0), (1, 1), (0, 1))
 
 

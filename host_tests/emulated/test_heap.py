@@ -9,6 +9,8 @@ from motorloop_tools.remote import wire
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
+pytestmark = pytest.mark.slow
+
 FITS = """
 import gc
 def fits(size):
@@ -69,7 +71,6 @@ def test_a_robot_on_a_pico_w_has_the_memory_to_tune_save_and_step(library):
     assert "steady error" in wheeled.exec("motor.step(100, 0.2)")
 
 
-@pytest.mark.slow
 @pytest.mark.image("pico-w")
 def test_a_robot_on_a_pico_w_tunes_while_the_scope_records():
     board = with_wheels(EmulatedBoard(build.tree(profiles.load("pico-robot")), image="pico-w"))
@@ -98,7 +99,6 @@ def test_a_robot_on_a_pico_w_tunes_while_the_scope_records():
     assert "steady error" in ask("call", 0, "step", [[100, 0.2]])
 
 
-@pytest.mark.slow
 def test_a_robot_can_use_every_feature_in_one_sitting(wheeled):
     wheeled.exec(FITS + ROBOT)
     for command in (

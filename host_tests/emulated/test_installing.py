@@ -11,8 +11,9 @@ from support.bench import PICO
 from support.emulated import PIO_CONTROLS
 from support.int32 import LIBRARY
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_mip_installs_source_that_runs_a_motor():
     board = EmulatedBoard()
     with board.serve() as port:

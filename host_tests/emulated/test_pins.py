@@ -8,6 +8,8 @@ from motorloop_tools.sim import pin_numbers
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO
 
+pytestmark = pytest.mark.slow
+
 
 def refusal(board, call):
     return board.exec(f"try: {call}\nexcept ValueError as error: print(error)")

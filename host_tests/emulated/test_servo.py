@@ -4,6 +4,8 @@ import pytest
 from motorloop_tools.sim.bench import hookup_for
 from support.bench import PICO, POLOLU
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_move_and_a_hold_under_load(by_hand):
     board, hookup = by_hand({"edge_error": 0.1}, **POLOLU["37D"])

@@ -126,6 +126,7 @@ def compare(run, sources=None):
     return calls
 
 
+@pytest.mark.slow
 def test_every_tick_is_as_on_cpython():
     called = {name for run in RUNS for name in compare(run)}
     kernels = xtensa.kernels().values()

@@ -14,6 +14,8 @@ from motorloop_tools.commands.identify.model import identify
 from motorloop_tools.errors import UserError
 from motorloop_tools.sim.plant import Plant
 
+pytestmark = pytest.mark.slow
+
 SECONDS = 12
 MOTORS = {
     "sticky": {"friction": 0.13, "stiction": 4.7},
