@@ -10,7 +10,7 @@ import { Traces } from "./traces.js";
 import { View } from "./view.js";
 
 const BEAT_MS = 50;
-const FRAME_MS = 28;
+const FRAME_MS = 31;
 const NUMBERS_MS = 200;
 const LOG_CHARACTERS = 8000;
 
