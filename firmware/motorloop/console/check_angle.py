@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 _GENTLE_DUTY = 0.5  # passed only as far as it takes to start the shaft
 _DUTY_STEP = 0.005
 _STARTED_COUNTS = 4
+_NOISE_COUNTS = 4  # between two spans of a run, which on a slow motor is more than a tenth
 _TOP_SPEED_BOUND = 1.75  # times max_rpm, which may be 40% too low
 _LONGEST_RUN_S = 1.5
 
@@ -59,7 +60,7 @@ def _run(axis: "Axis", shaft: Shaft, sign: int, duty: float, run_s: float) -> fl
             speed, before = sign * (counts - then) / (now_s - then_s), speed
             then_s, then = now_s, counts
     _brake(axis)
-    return speed if 0 < speed < 1.1 * before else 0
+    return speed if 0 < speed < 1.1 * before + _NOISE_COUNTS / (run_s / 6) else 0
 
 
 def _steady_rpm(axis: "Axis", shaft: Shaft, duty: float, polarity: int) -> float:
